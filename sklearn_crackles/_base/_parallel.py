@@ -1,0 +1,99 @@
+"""The per-recording map: jobs, progress, and warnings under the right name."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, TypeVar
+
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._notices import Notice, collect, is_collecting, warn
+from ..recording import Recording
+from ._input import Item, load, name_of
+
+Result = TypeVar("Result")
+
+
+def map_recordings(
+    function: Callable[[Recording], Result],
+    items: Sequence[Item],
+    *,
+    n_jobs: int | None = None,
+    prefer: Literal["processes", "threads"] = "processes",
+    progress: str | None = None,
+    names: Sequence[str] | None = None,
+) -> list[Result]:
+    """Apply a function to each recording, reading files where the work is done.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one Recording.
+    items : sequence of Recording or path
+        The output of ``check_recordings``.
+    n_jobs : int, default=None
+        Number of jobs, as in joblib. One is used inside another parallel call.
+    prefer : {"processes", "threads"}, default="processes"
+        The workers to use unless ``joblib.parallel_config`` says otherwise.
+    progress : str, default=None
+        Title of a progress bar; None shows none.
+    names : sequence of str, default=None
+        What messages call the items, if not their own names.
+
+    Returns
+    -------
+    list
+        The results, in order.
+    """
+    if names is None:
+        names = [name_of(item, position) for position, item in enumerate(items)]
+    jobs = list(zip(items, names, strict=True))
+    outcomes: Iterable[tuple[Result, list[Notice]]]
+    if len(items) < 2 or _is_nested() or effective_n_jobs(n_jobs) == 1:
+        outcomes = (_run(function, *job) for job in jobs)
+    else:
+        streams = get_active_backend()[0].supports_return_generator
+        outcomes = Parallel(
+            n_jobs, prefer=prefer, return_as="generator" if streams else "list"
+        )(delayed(_run)(function, *job) for job in jobs)
+    if progress is not None and not is_collecting():
+        from tqdm import tqdm
+
+        outcomes = tqdm(outcomes, desc=progress, total=len(items), unit="recording")
+    results = []
+    for (result, notices), name in zip(outcomes, names, strict=True):
+        for message, category in dict.fromkeys(notices):
+            warn(message, category, about=name)
+        results.append(result)
+    return results
+
+
+def _run(
+    function: Callable[[Recording], Result], item: Item, name: str
+) -> tuple[Result, list[Notice]]:
+    outermost = not is_collecting()
+    with collect() as notices:
+        recording = load(item)
+        try:
+            return function(recording), notices
+        except Exception as error:
+            if outermost and type(error) is ValueError:
+                raise ValueError(f"{name}: {error}") from error
+            if outermost:
+                error.add_note(f"The recording was {name}.")
+            raise
+
+
+def _is_nested() -> bool:
+    """Tell whether an outer parallel call already keeps the cores busy."""
+    if is_collecting() or get_active_backend()[0].nesting_level:
+        return True
+    # joblib does not count the level inside a Dask task.
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True

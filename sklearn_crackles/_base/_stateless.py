@@ -1,0 +1,60 @@
+"""Finding the part of a pipeline that learns nothing.
+
+That part can run on one recording at a time, and once for all folds, without
+leaking anything between them.
+"""
+
+from typing import Any
+
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils import get_tags
+
+from ._step import RecordingStep, SoundStep
+
+
+def learns_nothing(estimator: Any) -> bool:
+    """Tell whether an estimator is made only of this package's stateless steps.
+
+    Other steps are not trusted: a ``FunctionTransformer`` may mix its rows.
+    """
+    if estimator is None or isinstance(estimator, str):
+        return True
+    if isinstance(estimator, Pipeline):
+        return all(learns_nothing(step) for _, step in estimator.steps)
+    if isinstance(estimator, FeatureUnion):
+        return all(learns_nothing(step) for _, step in estimator.transformer_list)
+    is_ours = isinstance(estimator, RecordingStep) or hasattr(estimator, "_per_patient")
+    return is_ours and not get_tags(estimator).requires_fit
+
+
+def returns_sound(estimator: Any) -> bool:
+    """Tell whether a step, or the last step of a pipeline, gives recordings."""
+    if isinstance(estimator, Pipeline):
+        steps = [
+            step for _, step in estimator.steps if step not in (None, "passthrough")
+        ]
+        return not steps or returns_sound(steps[-1])
+    return isinstance(estimator, SoundStep)
+
+
+def split_stateless(estimator: Any) -> tuple[Any, Any]:
+    """Split into a head that makes a table without learning, and the rest.
+
+    Either may be None. The steps are those of ``estimator``, not copies.
+    """
+    if learns_nothing(estimator):
+        return estimator, None
+    if isinstance(estimator, Pipeline):
+        for n_steps in range(len(estimator) - 1, 0, -1):
+            head = estimator[:n_steps]
+            if learns_nothing(head) and not returns_sound(head):
+                return head, estimator[n_steps:]
+    return None, estimator
+
+
+def recording_steps(estimator: Any) -> list[RecordingStep]:
+    """List this package's steps inside an estimator, at any depth, in order."""
+    if not hasattr(estimator, "get_params"):
+        return []
+    parts = [estimator, *estimator.get_params(deep=True).values()]
+    return [part for part in parts if isinstance(part, RecordingStep)]

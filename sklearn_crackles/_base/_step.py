@@ -1,0 +1,215 @@
+"""Base classes of the steps that work on one recording at a time."""
+
+import re
+import textwrap
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+from .._typing import FloatArray, Memory, Signals
+from .._validation import check_n_jobs, check_number
+from ..recording import Recording, RecordingSet
+from ._cache import cache_folder, cached_call
+from ._input import check_recordings
+from ._parallel import map_recordings
+
+Result = TypeVar("Result")
+
+_COMMON_PARAMETERS = """\
+sample_rate : float, default=None
+    Rate of bare arrays in ``X``, in hertz. None assumes 44,100 and warns.
+    Recordings and files bring their own.
+n_jobs : int, default=None
+    Recordings to process at once; -1 uses all cores.
+memory : str, path-like or joblib.Memory, default=None
+    Folder in which to cache the result for each recording.
+verbose : bool or int, default=False
+    Whether to show a progress bar."""
+
+
+def fill_docstring(cls: type, marker: str, text: str) -> None:
+    """Put shared parameter descriptions where a docstring has ``%(marker)s``."""
+    if cls.__doc__:
+        cls.__doc__ = re.sub(
+            rf"( *)%\({marker}\)s",
+            lambda match: textwrap.indent(text, match[1]),
+            cls.__doc__,
+        )
+
+
+def note_width(estimator: BaseEstimator, X: Signals) -> None:
+    """Record a table's width as scikit-learn expects; it binds no later input."""
+    if len(getattr(X, "shape", ())) == 2:
+        estimator.n_features_in_ = X.shape[1]
+    else:
+        vars(estimator).pop("n_features_in_", None)
+
+
+class RecordingStep(BaseEstimator, metaclass=ABCMeta):
+    """A step that treats each recording alone and learns nothing.
+
+    Public methods validate once, through :meth:`_map`, then call a private hook.
+    """
+
+    #: Parameters that do not change what :meth:`_cached` stores.
+    _uncached_parameters: ClassVar[tuple[str, ...]] = ()
+    #: "threads" suits a step that spends its time in code that releases the GIL.
+    _prefer: ClassVar[Literal["processes", "threads"]] = "processes"
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        fill_docstring(cls, "common", _COMMON_PARAMETERS)
+
+    def __init__(
+        self,
+        *,
+        sample_rate: float | None,
+        n_jobs: int | None,
+        memory: Memory,
+        verbose: int,
+    ) -> None:
+        self.sample_rate = sample_rate
+        self.n_jobs = n_jobs
+        self.memory = memory
+        self.verbose = verbose
+
+    def fit(self, X: Signals, y: Any = None) -> Self:
+        """Check the parameters and the input. Nothing is learned.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            This estimator.
+        """
+        self._check_parameters()
+        check_recordings(X, self.sample_rate)
+        note_width(self, X)
+        return self
+
+    def _check_parameters(self) -> None:
+        """Raise ValueError for a bad parameter. Subclasses extend this."""
+        check_number("sample_rate", self.sample_rate, optional=True)
+        check_n_jobs(self.n_jobs)
+        cache_folder(self.memory)
+
+    def _map(self, function: Callable[[Recording], Result], X: Signals) -> list[Result]:
+        """Validate, then apply a function to each recording of ``X``."""
+        self._check_parameters()
+        return map_recordings(
+            function,
+            check_recordings(X, self.sample_rate),
+            n_jobs=self.n_jobs,
+            prefer=self._prefer,
+            progress=type(self).__name__ if self.verbose else None,
+        )
+
+    def _cached(
+        self, method: Callable[[Recording], Result], recording: Recording
+    ) -> Result:
+        """Call a method of this step through the cache.
+
+        The method may use the samples and the rate, but not the name or the marks.
+        """
+        folder = cache_folder(self.memory)
+        if folder is None:
+            return method(recording)
+        kind = type(self)
+        settings = (
+            kind.__module__,
+            kind.__qualname__,
+            method.__name__,
+            self._method_parameters(),
+        )
+        return cached_call(method, recording, settings=settings, folder=folder)
+
+    def _method_parameters(self) -> dict[str, Any]:
+        """Return the parameters of the method itself, which key the cache."""
+        ignored = {"sample_rate", "n_jobs", "memory", "verbose"}
+        ignored.update(self._uncached_parameters)
+        parameters = self.get_params(deep=False)
+        return {name: parameters[name] for name in parameters if name not in ignored}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        return tags
+
+
+class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
+    """A step that turns each sound into another sound."""
+
+    @abstractmethod
+    def _transform_one(self, recording: Recording) -> Recording:
+        """Return the new sound, with the marks of the old."""
+
+    def transform(self, X: Signals) -> RecordingSet:
+        """Process each recording.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+
+        Returns
+        -------
+        RecordingSet
+            One sound for each of ``X``, with its name and marks.
+        """
+        return RecordingSet(self._map(self._transform_one, X))
+
+    def fit_transform(self, X: Signals, y: Any = None) -> RecordingSet:
+        """Check the input, then process each recording as :meth:`transform` does."""
+        # The inherited method would make a DataFrame of the sound under set_output.
+        return self.fit(X, y).transform(X)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing: sound stays sound when a Pipeline is asked for tables."""
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return ``["sound"]``, so that a Pipeline can name its last columns."""
+        return np.array(["sound"], dtype=object)
+
+
+class TableStep(TransformerMixin, RecordingStep):
+    """A step that turns each sound into a row of named numbers."""
+
+    @abstractmethod
+    def _column_names(self) -> Sequence[str]:
+        """Return the names of the columns."""
+
+    @abstractmethod
+    def _row(self, recording: Recording) -> ArrayLike:
+        """Return one value for each column."""
+
+    def transform(self, X: Signals) -> FloatArray:
+        """Measure each recording.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, n_columns)
+            The columns of :meth:`get_feature_names_out`.
+        """
+        return np.array(self._map(self._row, X), dtype=np.float64)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns; ``input_features`` is ignored."""
+        self._check_parameters()
+        return np.array(self._column_names(), dtype=object)

@@ -1,0 +1,63 @@
+"""Class labels and patient identifiers."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_NEGATIVE = re.compile(
+    r"(non?|not|without)[\s_-].*|non(ipf|fibro\w*|ild)"
+    r"|no|n|0|false|neg(ative)?|controls?|healthy|normal|others?|rest"
+)
+
+
+def as_column(name: str, values: ArrayLike, n_rows: int) -> np.ndarray:
+    """Return one value for each row of ``X`` as an array, with none missing."""
+    import pandas as pd
+
+    if pd.isna(np.asarray(values, dtype=object)).any():
+        raise ValueError(f"{name} has missing values.")
+    column = np.asarray(values)
+    if column.shape != (n_rows,):
+        raise ValueError(
+            f"{name} must have one value for each of the {n_rows} rows of X; got "
+            f"shape {column.shape}."
+        )
+    return column
+
+
+def rows_of_patients(patient: np.ndarray) -> dict[Any, list[int]]:
+    """Map each patient to their rows, in order of first appearance."""
+    rows: dict[Any, list[int]] = {}
+    for row, identifier in enumerate(patient.tolist()):
+        rows.setdefault(identifier, []).append(row)
+    return rows
+
+
+def patient_labels(y: np.ndarray, rows: dict[Any, list[int]]) -> np.ndarray:
+    """Return the one label of each patient."""
+    for identifier, own in rows.items():
+        if len(labels := set(y[own].tolist())) > 1:
+            raise ValueError(
+                f"Patient {identifier!r} has more than one label: "
+                f"{sorted(labels, key=str)}."
+            )
+    return y[[own[0] for own in rows.values()]]
+
+
+def disease_label(classes: np.ndarray, pos_label: Any) -> Any:
+    """Return which of two sorted classes is the disease, or None if nothing tells.
+
+    ``pos_label`` decides if given. Of two numbers it is the greater. Of two names
+    it is the one left over when the other reads like "non-IPF" or "control".
+    """
+    labels = classes.tolist()
+    if pos_label is not None:
+        if pos_label not in labels:
+            raise ValueError(f"pos_label={pos_label!r} is not one of {labels}.")
+        return labels[labels.index(pos_label)]
+    if not isinstance(labels[0], str):
+        return labels[1]
+    rest = [name for name in labels if not _NEGATIVE.fullmatch(name.strip().lower())]
+    return rest[0] if len(rest) == 1 else None

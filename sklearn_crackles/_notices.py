@@ -1,0 +1,47 @@
+"""Warnings that survive worker processes, threads and the cache.
+
+``warnings.warn`` in a worker never reaches the user, and a cached result would
+lose it. Code that works on one recording calls :func:`warn` instead; the
+per-recording map collects the notices and raises them under the recording's name.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
+
+Notice: TypeAlias = tuple[str, type[Warning]]
+
+_collected: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
+
+
+def warn(
+    message: str, category: type[Warning] = UserWarning, *, about: str | None = None
+) -> None:
+    """Warn, or hand the notice to whoever collects them.
+
+    ``about`` names the recording. A collector drops it, as it knows the name itself.
+    """
+    collected = _collected.get()
+    if collected is not None:
+        collected.append((message, category))
+    else:
+        text = message if about is None else f"{about}: {message}"
+        warnings.warn(text, category, stacklevel=2)
+
+
+def is_collecting() -> bool:
+    """Tell whether this code runs on behalf of one recording of an outer map."""
+    return _collected.get() is not None
+
+
+@contextmanager
+def collect() -> Iterator[list[Notice]]:
+    """Gather the notices of this thread instead of raising them."""
+    notices: list[Notice] = []
+    token = _collected.set(notices)
+    try:
+        yield notices
+    finally:
+        _collected.reset(token)

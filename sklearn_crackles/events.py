@@ -1,0 +1,152 @@
+"""What the detectors find in a recording: crackles and breaths."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._typing import BoolArray, FloatArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["BreathCycles", "CrackleEvents"]
+
+# Halfway between the ATS's mean 2CD of fine crackles, 5 ms, and of coarse, 10 ms.
+_FINE_LIMIT = 0.0075
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Columns:
+    """Equally long arrays, one entry an event."""
+
+    def _store(self, **columns: ArrayLike | None) -> None:
+        """Set the fields; a column of None is unknown, so NaN."""
+        size = np.size(next(iter(columns.values())))  # type: ignore[arg-type]
+        for name, values in columns.items():
+            column = np.array(
+                np.full(size, np.nan) if values is None else values, dtype=np.float64
+            )
+            if column.shape != (size,):
+                raise ValueError(
+                    f"{name} must have shape ({size},); got {column.shape}."
+                )
+            self.__dict__[name] = column
+
+    def _columns(self) -> dict[str, FloatArray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each event, times in seconds."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, key: Any) -> Self:
+        columns = self._columns().items()
+        return type(self)(**{name: np.atleast_1d(c[key]) for name, c in columns})
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={len(self)})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class CrackleEvents(_Columns):
+    """The crackles of one recording. Index it with a mask or a slice to select.
+
+    Parameters
+    ----------
+    onset, offset : array-like of shape (n_crackles,)
+        Start and end of each crackle, in seconds.
+    idw : array-like of shape (n_crackles,), default=None
+        Initial deflection width: onset to the first zero crossing, in seconds.
+    two_cycle_duration : array-like of shape (n_crackles,), default=None
+        2CD: onset to the fourth zero crossing, in seconds.
+    ldw : array-like of shape (n_crackles,), default=None
+        Largest deflection width, in seconds.
+    score : array-like of shape (n_crackles,), default=None
+        The detector's confidence; NaN from a detector that gives none.
+
+    Examples
+    --------
+    >>> from sklearn_crackles import CrackleEvents
+    >>> events = CrackleEvents(
+    ...     [0.1, 0.5], [0.105, 0.512], two_cycle_duration=[0.005, 0.012]
+    ... )
+    >>> events.kind.tolist(), len(events[events.is_fine])
+    (['fine', 'coarse'], 1)
+    """
+
+    onset: FloatArray
+    offset: FloatArray
+    idw: FloatArray
+    two_cycle_duration: FloatArray
+    ldw: FloatArray
+    score: FloatArray
+
+    def __init__(
+        self,
+        onset: ArrayLike,
+        offset: ArrayLike,
+        *,
+        idw: ArrayLike | None = None,
+        two_cycle_duration: ArrayLike | None = None,
+        ldw: ArrayLike | None = None,
+        score: ArrayLike | None = None,
+    ) -> None:
+        self._store(
+            onset=onset,
+            offset=offset,
+            idw=idw,
+            two_cycle_duration=two_cycle_duration,
+            ldw=ldw,
+            score=score,
+        )
+
+    @property
+    def is_fine(self) -> BoolArray:
+        """Whether each crackle is fine, that is, its 2CD is under 7.5 ms."""
+        return self.two_cycle_duration < _FINE_LIMIT
+
+    @property
+    def kind(self) -> np.ndarray:
+        """``"fine"`` or ``"coarse"`` for each crackle; ``"unknown"`` with no 2CD."""
+        known = np.where(self.is_fine, "fine", "coarse")
+        return np.where(np.isnan(self.two_cycle_duration), "unknown", known)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a table with a row for each crackle, times in seconds."""
+        return super().to_frame().assign(kind=self.kind)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class BreathCycles(_Columns):
+    """The full breaths of one recording.
+
+    Parameters
+    ----------
+    start : array-like of shape (n_cycles,)
+        When each inspiration starts, in seconds.
+    inspiration_end : array-like of shape (n_cycles,) or None
+        When it ends, in seconds; NaN if unknown.
+    end : array-like of shape (n_cycles,)
+        When the cycle ends, in seconds.
+    """
+
+    start: FloatArray
+    inspiration_end: FloatArray
+    end: FloatArray
+
+    def __init__(
+        self, start: ArrayLike, inspiration_end: ArrayLike | None, end: ArrayLike
+    ) -> None:
+        self._store(start=start, inspiration_end=inspiration_end, end=end)
+
+    @property
+    def intervals(self) -> FloatArray:
+        """Start and end as an ``(n, 2)`` array, the form of ``Recording.cycles``."""
+        return np.column_stack([self.start, self.end])

@@ -1,0 +1,233 @@
+"""One mono sound, and a sequence of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ._typing import FloatArray
+from ._validation import check_number
+
+__all__ = ["Recording", "RecordingSet"]
+
+# Marks are rounded by the tools that make them, so may end just after the sound.
+_MARK_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Recording:
+    """One mono sound with its sample rate. Immutable.
+
+    Parameters
+    ----------
+    samples : array-like of shape (n_samples,)
+        The sound, at any gain. Stored as read-only float64.
+    sample_rate : float
+        Samples per second, in hertz.
+    cycles : array-like of shape (n_cycles, 2), default=None
+        Start and end of each marked breath, in seconds.
+    name : str, default=None
+        What errors and warnings call this recording.
+    inspiration_end : array-like of shape (n_cycles,), default=None
+        When inspiration ends in each marked breath, in seconds.
+    source : Recording, default=None
+        The sound that this one was separated from. Separators set it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_crackles import Recording
+    >>> Recording(np.zeros(8000), 4000, cycles=[[0.1, 1.9]], name="left base")
+    Recording(name='left base', duration=2 s, sample_rate=4000 Hz, 1 marked cycles)
+    """
+
+    samples: FloatArray
+    sample_rate: float
+    _: KW_ONLY
+    cycles: FloatArray | None = None
+    name: str | None = None
+    inspiration_end: FloatArray | None = None
+    source: "Recording | None" = None
+
+    def __init__(
+        self,
+        samples: ArrayLike,
+        sample_rate: float,
+        *,
+        cycles: ArrayLike | None = None,
+        name: str | None = None,
+        inspiration_end: ArrayLike | None = None,
+        source: "Recording | None" = None,
+    ) -> None:
+        try:
+            check_number("sample_rate", sample_rate)
+            sound = _check_samples(samples)
+            marks, ends = _check_marks(
+                cycles, inspiration_end, sound.size / sample_rate
+            )
+        except ValueError as error:
+            raise ValueError(f"{name or 'Recording'}: {error}") from None
+        rate = float(sample_rate)
+        self.__dict__.update(
+            samples=sound,
+            sample_rate=int(rate) if rate.is_integer() else rate,
+            cycles=marks,
+            name=None if name is None else str(name),
+            inspiration_end=ends,
+            source=source,
+        )
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.samples.size / self.sample_rate
+
+    @property
+    def original(self) -> "Recording":
+        """The sound before any separation: ``source``, or else this one."""
+        return self if self.source is None else self.source
+
+    def _with_samples(self, samples: FloatArray, **changes: Any) -> "Recording":
+        """Copy with new samples, taking over the array to spare a copy of it."""
+        samples.flags.writeable = False
+        return replace(self, samples=samples, **changes)
+
+    def __len__(self) -> int:
+        return self.samples.size
+
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> np.ndarray:
+        return (np.array if copy else np.asarray)(self.samples, dtype=dtype)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(state)
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f"name={self.name!r}, "
+        marks = "" if self.cycles is None else f", {len(self.cycles)} marked cycles"
+        return (
+            f"Recording({name}duration={self.duration:.4g} s, "
+            f"sample_rate={self.sample_rate:g} Hz{marks})"
+        )
+
+
+class RecordingSet(Sequence[Recording]):
+    """A sequence of recordings: what a step that returns sound returns.
+
+    When all lengths agree it also has ``shape`` and converts to a 2-D array.
+
+    Parameters
+    ----------
+    recordings : iterable of Recording
+        The members, of any lengths and rates.
+    """
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, recordings: Iterable[Recording]) -> None:
+        self._recordings = tuple(recordings)
+        for position, member in enumerate(self._recordings):
+            if not isinstance(member, Recording):
+                raise TypeError(
+                    f"A RecordingSet holds Recordings; item {position} is a "
+                    f"{type(member).__name__}."
+                )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Number of recordings and their common number of samples."""
+        lengths = {len(recording) for recording in self}
+        if len(lengths) > 1:
+            # With no shape, scikit-learn indexes the set as the list that it is.
+            raise AttributeError("Recordings of different lengths have no shape.")
+        return len(self), max(lengths, default=0)
+
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> np.ndarray:
+        if not hasattr(self, "shape"):
+            raise ValueError(
+                "Recordings of different lengths make no array. Put a detector or a "
+                "FeatureExtractor before the step that needs a table."
+            )
+        rows = [recording.samples for recording in self]
+        return np.array(rows, dtype=dtype).reshape(self.shape)
+
+    def __len__(self) -> int:
+        return len(self._recordings)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return iter(self._recordings)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            if len(key) != 2 or key[1] is not Ellipsis:
+                return np.asarray(self)[key]
+            key = key[0]  # scikit-learn selects rows as X[rows, ...]
+        if isinstance(key, int | np.integer):
+            return self._recordings[key]
+        return RecordingSet(self._recordings[i] for i in np.arange(len(self))[key])
+
+    def __repr__(self) -> str:
+        seconds = sum(recording.duration for recording in self)
+        return f"RecordingSet({len(self)} recordings, {seconds:.4g} s)"
+
+
+def _frozen(values: np.ndarray) -> FloatArray:
+    """Return float64 values that nobody can change, copying only if needed."""
+    if values.flags.writeable or not values.flags.owndata or values.dtype != np.float64:
+        values = np.array(values, dtype=np.float64)
+        values.flags.writeable = False
+    return values
+
+
+def _check_samples(samples: ArrayLike) -> FloatArray:
+    if np.ma.is_masked(samples):
+        raise ValueError("some samples are masked; fill or cut them first.")
+    sound = np.asarray(samples)
+    if sound.dtype.kind == "c":
+        raise ValueError("Complex data not supported; samples must be real.")
+    if sound.dtype.kind not in "biufO":
+        raise ValueError(f"samples must be numbers; got dtype {sound.dtype}.")
+    if sound.ndim != 1:
+        raise ValueError(f"samples must be 1-D (one channel); got shape {sound.shape}.")
+    if sound.size == 0:
+        raise ValueError("the recording is empty.")
+    sound = _frozen(sound)
+    if not np.isfinite(sound).all():
+        first = np.flatnonzero(~np.isfinite(sound))[0]
+        kind = "NaN" if np.isnan(sound[first]) else "infinity"
+        raise ValueError(f"the sound contains {kind}, first at sample {first}.")
+    return sound
+
+
+def _check_marks(
+    cycles: ArrayLike | None, inspiration_end: ArrayLike | None, duration: float
+) -> tuple[FloatArray | None, FloatArray | None]:
+    if cycles is None:
+        return None, None
+    marks = np.asarray(cycles, dtype=np.float64)
+    if marks.size == 0:
+        marks = marks.reshape(0, 2)
+    if marks.ndim != 2 or marks.shape[1] != 2:
+        raise ValueError(f"cycles must have shape (n, 2); got {marks.shape}.")
+    start, end = marks.T
+    valid = (start >= 0) & (start < end) & (end <= duration + _MARK_TOLERANCE)
+    if not valid.all():
+        raise ValueError(
+            f"cycles must run forwards, in seconds, within the sound's "
+            f"{duration:.4g} s; got {marks[~valid][0].tolist()}."
+        )
+    order = np.argsort(start, kind="stable")
+    if inspiration_end is None:
+        return _frozen(marks[order]), None
+    ends = np.asarray(inspiration_end, dtype=np.float64)
+    if ends.shape != start.shape or not ((start <= ends) & (ends <= end)).all():
+        raise ValueError("inspiration_end must hold one time inside each cycle.")
+    return _frozen(marks[order]), _frozen(ends[order])
