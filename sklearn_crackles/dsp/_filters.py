@@ -1,0 +1,182 @@
+"""Scaling, filtering and resampling that behave the same at any sample rate."""
+
+import functools
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from .._typing import FloatArray
+
+#: The thesis's Savitzky-Golay window, 89 samples at 44.1 kHz, in seconds.
+SAVGOL_WINDOW = 89 / 44_100
+SAVGOL_ORDER = 4
+
+
+def unit_peak(x: FloatArray) -> tuple[FloatArray, float]:
+    """Remove the mean and scale to a peak of 1.
+
+    Returns
+    -------
+    scaled : ndarray
+        A new array; all zeros if ``x`` is constant.
+    peak : float
+        The factor that scales it back; 0 if ``x`` is constant.
+    """
+    low, high = x.min(), x.max()
+    if low == high:
+        return np.zeros(x.size), 0.0
+    mean = x.mean()
+    peak = float(max(high - mean, mean - low))
+    scaled = x - mean
+    scaled /= peak
+    return scaled, peak
+
+
+def odd_window(duration: float, sample_rate: float, minimum: int = 1) -> int:
+    """Return the odd number of samples nearest to a duration in seconds."""
+    return max(2 * int(duration * sample_rate / 2) + 1, minimum | 1)
+
+
+@functools.lru_cache(maxsize=256)
+def _butterworth(
+    order: int, low: float | None, high: float | None, sample_rate: float
+) -> FloatArray:
+    if low is None:
+        return signal.butter(order, high, "lowpass", fs=sample_rate, output="sos")
+    if high is None:
+        return signal.butter(order, low, "highpass", fs=sample_rate, output="sos")
+    return signal.butter(order, [low, high], "bandpass", fs=sample_rate, output="sos")
+
+
+def butterworth(
+    x: FloatArray,
+    sample_rate: float,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    order: int = 6,
+) -> FloatArray:
+    """Filter forwards and backwards, so that no crackle is moved or smeared late.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_samples,)
+        The signal, of any length.
+    sample_rate : float
+        Its rate, in hertz.
+    low, high : float, default=None
+        Edges of the pass band, in hertz. An upper edge at or above half the sample
+        rate has nothing to remove and is ignored.
+    order : int, default=6
+        Order of the Butterworth filter in each direction.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The filtered signal.
+    """
+    if high is not None and high >= sample_rate / 2:
+        high = None
+    if low is not None and low >= sample_rate / 2:
+        raise ValueError(
+            f"a sample rate of {sample_rate:g} Hz holds no sound above {low:g} Hz."
+        )
+    lowest_edge = low or high
+    if lowest_edge is None:
+        return x.copy()
+    if low is not None:
+        x = x - x[0]  # A constant then gives zeros, not rounding noise.
+    # SciPy pads by a number of samples, which is far too short at high rates.
+    padding = min(x.size - 1, round(3 * sample_rate / lowest_edge))
+    sections = _butterworth(order, low, high, sample_rate)
+    return np.ascontiguousarray(signal.sosfiltfilt(sections, x, padlen=padding))
+
+
+@functools.lru_cache(maxsize=64)
+def savgol_taps(window: int, order: int, derivative: int) -> FloatArray:
+    """Return Savitzky-Golay weights, for a time axis counted in samples."""
+    # Scaled abscissae keep the fit well conditioned in long windows.
+    half = window // 2
+    powers = np.vander(np.arange(-half, half + 1) / half, order + 1, increasing=True)
+    factorial = np.prod(np.arange(1, derivative + 1))
+    return np.linalg.pinv(powers)[derivative] * factorial / half**derivative
+
+
+def savgol(
+    x: FloatArray,
+    sample_rate: float,
+    *,
+    window_length: float = SAVGOL_WINDOW,
+    order: int = SAVGOL_ORDER,
+    derivative: int = 0,
+) -> FloatArray:
+    """Apply a Savitzky-Golay filter whose window is in seconds, mirroring the ends."""
+    window = odd_window(window_length, sample_rate, minimum=order + 1)
+    if window == 1:
+        return x.copy()
+    return ndimage.correlate1d(x, savgol_taps(window, order, derivative), mode="mirror")
+
+
+def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:
+    """Resample with soxr, keeping the duration and at least one sample."""
+    import soxr
+
+    if new_rate == sample_rate:
+        return x.copy()
+    # soxr works in single precision and takes the outside for zero.
+    scaled, peak = unit_peak(x)
+    resampled = soxr.resample(scaled, sample_rate, new_rate)
+    if resampled.size == 0:
+        resampled = np.zeros(1)
+    return resampled * peak + x.mean()
+
+
+def energy_envelope(x: FloatArray) -> FloatArray:
+    r"""Compute the Hilbert energy envelope, :math:`x^2 + \mathcal{H}\{x\}^2`.
+
+    This is equation 4 of Pal and Barney (2020). The transform is padded to a fast
+    length, so a prime length costs no more than any other.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_samples,)
+        The signal.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The squared magnitude of the analytic signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_crackles.dsp import energy_envelope
+    >>> energy_envelope(3 * np.sin(np.arange(64) * np.pi / 4))[:3].round(6)
+    array([9., 9., 9.])
+    """
+    x = np.asarray(x, dtype=np.float64)
+    size = fft.next_fast_len(x.size, real=True)
+    spectrum = fft.rfft(x, size)
+    # The inverse transform ignores the now imaginary bins at 0 Hz and Nyquist.
+    spectrum *= -1j
+    quadrature = fft.irfft(spectrum, size, overwrite_x=True)[: x.size]
+    return x * x + quadrature * quadrature
+
+
+def upsample(
+    x: FloatArray, sample_rate: float, minimum_rate: float = 16_000
+) -> tuple[FloatArray, float]:
+    """Raise a low rate by a whole factor, so that a fine crackle has a shape.
+
+    Stretches of exact zeros, which a separator leaves between crackles, stay zero.
+    Returns the signal and its new rate.
+    """
+    factor = int(np.ceil(minimum_rate / sample_rate))
+    if factor == 1:
+        return x, sample_rate
+    dense = signal.resample_poly(x, factor, 1, window=("kaiser", 8.0))
+    is_zero = x == 0
+    by_sample = dense.reshape(x.size, factor)
+    by_sample[is_zero, 0] = 0
+    by_sample[is_zero & np.append(is_zero[1:], True)] = 0
+    return dense, sample_rate * factor

@@ -1,0 +1,141 @@
+"""The time-domain measures of a crackle: its start, IDW, 2CD and LDW."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import FloatArray, IntArray
+from ._filters import upsample
+from ._jit import kernel
+
+# An earlier deflection belongs to the crackle from this share of the largest.
+_LEADING_SHARE = 0.3
+# The crackle starts where its first flank has this share of its steepest slope.
+_FOOT_SLOPE = 0.2
+# No deflection of a crackle lasts longer than this many seconds.
+_LONGEST_DEFLECTION = 0.015
+
+
+class CrackleShapes(NamedTuple):
+    """Measures of each crackle, in seconds."""
+
+    start: FloatArray
+    idw: FloatArray
+    two_cycle_duration: FloatArray
+    ldw: FloatArray
+
+
+def measure_shapes(
+    x: FloatArray,
+    sample_rate: float,
+    onset: FloatArray,
+    offset: FloatArray,
+    *,
+    max_widening: float = 1.3,
+) -> CrackleShapes:
+    """Measure the crackle that holds the largest deflection of each span.
+
+    The crackle starts up to two deflections before that one, if they are tall and
+    no wider. Zero crossings are interpolated. Where a separator has cut a crackle
+    short, its 2CD ends at the cut.
+
+    Parameters
+    ----------
+    x : ndarray of shape (n_samples,)
+        The sound, without its low frequencies.
+    sample_rate : float
+        Its rate, in hertz.
+    onset, offset : ndarray of shape (n_crackles,)
+        The spans, in seconds.
+    max_widening : float, default=1.3
+        The faint third and fourth deflections merge into breath sound and filter
+        ringing, so each counts as at most this many times as wide as the one before.
+
+    Returns
+    -------
+    CrackleShapes
+        ``start``, ``idw``, ``two_cycle_duration`` and ``ldw``, in seconds.
+    """
+    if len(onset) == 0:
+        return CrackleShapes(*np.empty((4, 0)))
+    x, rate = upsample(np.asarray(x, dtype=np.float64), sample_rate)
+    first = np.clip(np.round(np.multiply(onset, rate)), 0, x.size - 1).astype(np.intp)
+    stop = np.clip(np.round(np.multiply(offset, rate)), first + 1, x.size)
+    longest = int(_LONGEST_DEFLECTION * rate)
+    shapes = _measure(x, first, stop.astype(np.intp), longest, float(max_widening))
+    return CrackleShapes(*shapes / rate)
+
+
+@kernel
+def _measure(
+    x: FloatArray, first: IntArray, stop: IntArray, longest: int, widening: float
+) -> FloatArray:
+    shapes = np.empty((4, first.size))
+    for event in range(first.size):
+        largest = first[event]
+        for i in range(first[event], stop[event]):
+            if abs(x[i]) > abs(x[largest]):
+                largest = i
+        leading, n_before = _leading_peak(x, largest, longest)
+        bounds = np.empty(5)
+        bounds[0] = _foot(x, leading, longest)
+        inside = leading
+        for k in range(1, 5):
+            bounds[k], inside = _crossing(x, inside, 1, longest)
+        widths = bounds[1:] - bounds[:-1]
+        for k in range(max(2, n_before + 1), 4):
+            if widths[k - 1] > 0:
+                widths[k] = min(widths[k], widening * widths[k - 1])
+        shapes[0, event] = bounds[0]
+        shapes[1, event] = widths[0]
+        shapes[2, event] = widths.sum()
+        shapes[3, event] = widths[n_before]
+    return shapes
+
+
+@kernel
+def _crossing(x: FloatArray, i: int, step: int, longest: int) -> tuple[float, int]:
+    """Walk from a sample to the next zero crossing; give it and the sample past it."""
+    for _ in range(longest):
+        if x[i] == 0 or not 0 <= i + step < x.size:
+            break
+        if x[i] * x[i + step] <= 0:
+            return i + step * x[i] / (x[i] - x[i + step]), i + step
+        i += step
+    return float(i), i
+
+
+@kernel
+def _leading_peak(x: FloatArray, largest: int, longest: int) -> tuple[int, int]:
+    """Find the peak of the first deflection, and how many precede the largest."""
+    peak = largest
+    for n_before in range(2):
+        start, i = _crossing(x, peak, -1, longest)
+        width = _crossing(x, peak, 1, longest)[0] - start
+        # Climb the deflection before; its far side may merge into slow breath sound.
+        top, limit = i, max(int(start - width), 0)
+        while i > limit and x[i] * x[peak] < 0:
+            top = i if abs(x[i]) > abs(x[top]) else top
+            i -= 1
+        is_tall = abs(x[top]) >= _LEADING_SHARE * abs(x[largest])
+        if not (is_tall and x[top] * x[peak] < 0 and x[i] / x[top] < 0.5):
+            return peak, n_before
+        peak = top
+    return peak, 2
+
+
+@kernel
+def _foot(x: FloatArray, peak: int, longest: int) -> float:
+    """Walk down from a peak to where its flank crosses zero or levels out."""
+    if x[peak] == 0:
+        return float(peak)
+    i, steepest = peak, 0.0
+    while i > max(peak - longest, 0):
+        here, before = x[i] / x[peak], x[i - 1] / x[peak]
+        if before <= 0:
+            return i - here / (here - before)
+        steepest = max(steepest, here - before)
+        if here < 0.6 and here - before < _FOOT_SLOPE * steepest:
+            break
+        i -= 1
+    return float(i)

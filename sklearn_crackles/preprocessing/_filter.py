@@ -1,0 +1,92 @@
+"""The thesis's pre-processing filter."""
+
+from .._base import SoundStep
+from .._typing import FloatArray, Memory
+from .._validation import check_number
+from ..dsp._filters import SAVGOL_WINDOW, butterworth, resample, savgol
+from ..recording import Recording
+
+
+class LungSoundFilter(SoundStep):
+    """High-pass, smooth and optionally resample lung sound (Pal 2021, 8.3.2).
+
+    The Butterworth high-pass removes heart and muscle sound. It runs forwards and
+    backwards, so crackles stay where they are. The Savitzky-Golay filter removes
+    ripple that would add zero crossings.
+
+    Parameters
+    ----------
+    cutoff : float or None, default=75.0
+        Edge of the high-pass, in hertz. None skips it.
+    order : int, default=6
+        Order of the high-pass.
+    smoothing_window : float or None, default=89 / 44100
+        Savitzky-Golay window, in seconds. None skips the smoothing.
+    smoothing_order : int, default=4
+        Degree of its polynomial.
+    target_rate : float, default=None
+        Rate to resample to first, in hertz. None keeps each recording's own.
+    %(common)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_crackles import LungSoundFilter, Recording
+    >>> hum = Recording(np.sin(2 * np.pi * 20 * np.arange(8000) / 8000), 8000)
+    >>> (filtered,) = LungSoundFilter(target_rate=4000).transform([hum])
+    >>> filtered.sample_rate, bool(np.abs(filtered.samples[500:-500]).max() < 1e-3)
+    (4000, True)
+    """
+
+    _prefer = "threads"
+
+    def __init__(
+        self,
+        cutoff: float | None = 75.0,
+        *,
+        order: int = 6,
+        smoothing_window: float | None = SAVGOL_WINDOW,
+        smoothing_order: int = 4,
+        target_rate: float | None = None,
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
+        )
+        self.cutoff = cutoff
+        self.order = order
+        self.smoothing_window = smoothing_window
+        self.smoothing_order = smoothing_order
+        self.target_rate = target_rate
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("cutoff", self.cutoff, optional=True)
+        check_number("order", self.order, integer=True)
+        check_number("smoothing_window", self.smoothing_window, 0, 1, optional=True)
+        check_number(
+            "smoothing_order", self.smoothing_order, closed="left", integer=True
+        )
+        check_number(
+            "target_rate", self.target_rate, 2 * (self.cutoff or 0), optional=True
+        )
+
+    def _transform_one(self, recording: Recording) -> Recording:
+        return recording._with_samples(
+            self._cached(self._filter, recording),
+            sample_rate=self.target_rate or recording.sample_rate,
+        )
+
+    def _filter(self, recording: Recording) -> FloatArray:
+        sound, rate = recording.samples, recording.sample_rate
+        if self.target_rate is not None:
+            sound, rate = resample(sound, rate, self.target_rate), self.target_rate
+        sound = butterworth(sound, rate, low=self.cutoff, order=self.order)
+        if self.smoothing_window is None:
+            return sound
+        return savgol(
+            sound, rate, window_length=self.smoothing_window, order=self.smoothing_order
+        )

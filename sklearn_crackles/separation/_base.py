@@ -1,0 +1,173 @@
+"""What the separators share: the result, the outer loop and the estimator."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import SoundStep
+from .._base._step import fill_docstring
+from .._typing import FloatArray, Signals
+from .._validation import check_number, check_option
+from ..dsp._filters import unit_peak
+from ..dsp._stopping import STOPPING_RULES, EnergyCriterion
+from ..recording import Recording
+
+_OUTPUT_PARAMETER = """\
+output : {"crackles", "breath"}, default="crackles"
+    The part that ``transform`` returns."""
+
+_LOOP_PARAMETERS = f"""\
+stopping : {{"absolute", "relative"}}, default="absolute"
+    ``"absolute"`` is the published rule, on a signal scaled to a peak of 1.
+    ``"relative"`` divides each change by the energy that its loop started
+    from, so that every β level acts between 1e-3 and 0.5.
+max_iterations : int, default=100
+    Cap on each loop; reaching it gives a ``ConvergenceWarning``.
+{_OUTPUT_PARAMETER}"""
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """One sound split into two parts that add up to it.
+
+    Attributes
+    ----------
+    crackles : ndarray of shape (n_samples,)
+        The non-stationary part.
+    breath : ndarray of shape (n_samples,)
+        The rest, with any DC offset.
+    sample_rate : float
+        Their rate, in hertz.
+    n_iter : int
+        Passes of the outer loop (K in the thesis); 0 for silence.
+    n_inner_iter : tuple of int
+        For each pass, the envelope iterations (Q) of IEM-FD or the IMFs that
+        EMD-FD used; 0 for other methods.
+    n_peel_iter : tuple of int
+        For each pass, the most peak-peeling iterations (L); 0 if there is none.
+    """
+
+    crackles: FloatArray
+    breath: FloatArray
+    sample_rate: float
+    n_iter: int = 0
+    n_inner_iter: tuple[int, ...] = ()
+    n_peel_iter: tuple[int, ...] = ()
+
+
+class Pass(NamedTuple):
+    """What one pass of a method takes out of the sound."""
+
+    crackles: FloatArray
+    n_inner_iter: int = 0
+    n_peel_iter: int = 0
+
+
+def mean_square(x: FloatArray) -> float:
+    """Return the energy that the stopping rules compare."""
+    # Unlike np.dot, einsum starts no BLAS threads beside the user's jobs.
+    return float(np.einsum("i,i", x, x)) / x.size
+
+
+def separate_repeatedly(
+    x: FloatArray,
+    sample_rate: float,
+    extract: Callable[[FloatArray], Pass],
+    *,
+    beta2: float = np.inf,
+    stopping: str = "absolute",
+    max_iterations: int = 1,
+) -> Separation:
+    """Extract crackles from what is left, until its energy settles to ``beta2``.
+
+    ``extract`` sees the sound scaled to a peak of 1, so the gain does not matter.
+    """
+    x = np.asarray(x, dtype=np.float64)
+    rest, peak = unit_peak(x)
+    if peak == 0:
+        return Separation(rest, x.copy(), sample_rate)
+    scale = mean_square(rest) if stopping == "relative" else 1
+    criterion = EnergyCriterion(beta2, scale, max_iterations, "beta2")
+    crackles = np.zeros(x.size)
+    counts = []
+    while True:
+        part, *iterations = extract(rest)
+        counts.append(iterations)
+        crackles += part
+        rest -= part
+        if criterion.is_met(mean_square(rest)):
+            break
+    crackles *= peak
+    inner, peel = zip(*counts, strict=True)
+    return Separation(crackles, x - crackles, sample_rate, len(counts), inner, peel)
+
+
+class BaseSeparator(SoundStep):
+    """A step that splits sound into crackles and breath."""
+
+    _uncached_parameters = ("output",)
+    output: str
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        fill_docstring(cls, "loop", _LOOP_PARAMETERS)
+        fill_docstring(cls, "output", _OUTPUT_PARAMETER)
+
+    @abstractmethod
+    def _separate(self, recording: Recording) -> Separation:
+        """Split one recording."""
+
+    def separate(self, X: Signals) -> list[Separation]:
+        """Split each recording into both parts.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+
+        Returns
+        -------
+        list of Separation
+            For each recording, ``crackles``, ``breath`` and the iteration counts.
+        """
+        return self._map(self._separate_cached, X)
+
+    def _separate_cached(self, recording: Recording) -> Separation:
+        return self._cached(self._separate, recording)
+
+    def _transform_one(self, recording: Recording) -> Recording:
+        part = getattr(self._separate_cached(recording), self.output)
+        return recording._with_samples(part, source=recording.original)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("output", self.output, ("crackles", "breath"))
+
+
+class IterativeSeparator(BaseSeparator):
+    """A separator with the thesis's outer loop."""
+
+    beta2: float
+    stopping: str
+    max_iterations: int
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("beta2", self.beta2)
+        check_option("stopping", self.stopping, STOPPING_RULES)
+        check_number("max_iterations", self.max_iterations, integer=True)
+
+
+class FractalSeparator(IterativeSeparator):
+    """An iterative separator that finds crackles by their fractal dimension."""
+
+    beta3: float
+    window_length: float
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("beta3", self.beta3)
+        check_number("window_length", self.window_length, 1e-4, 1, closed="left")

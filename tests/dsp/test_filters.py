@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+
+from sklearn_crackles.dsp import energy_envelope
+from sklearn_crackles.dsp._autoregression import whitening_filter
+from sklearn_crackles.dsp._filters import savgol, upsample
+
+NOISE = np.random.default_rng(0).normal(size=4000)
+
+
+@pytest.mark.parametrize("size", [4000, 3375])
+def test_envelope_agrees_with_scipy(size):
+    x = NOISE[:size]
+    assert_allclose(energy_envelope(x), np.abs(signal.hilbert(x)) ** 2, atol=1e-10)
+
+
+@pytest.mark.parametrize("derivative", [0, 2])
+def test_savgol_is_the_thesis_filter_at_44_khz(derivative):
+    expected = signal.savgol_filter(NOISE, 89, 4, deriv=derivative, mode="mirror")
+    assert_allclose(savgol(NOISE, 44_100, derivative=derivative), expected, atol=1e-8)
+
+
+def test_upsampling_interpolates_and_keeps_gaps():
+    tone = np.sin(2 * np.pi * 500 * np.arange(400) / 4000 + 1)
+    dense, rate = upsample(np.r_[tone, np.zeros(20), tone], 4000)
+    expected = np.sin(2 * np.pi * 500 * np.arange(1600) / rate + 1)
+    assert_allclose(dense[100:1500], expected[100:1500], atol=1e-3)
+    assert_array_equal(dense[1600:1677], 0)
+
+
+def test_whitening_recovers_a_known_model():
+    x = signal.lfilter([1], [1, -1.2, 0.6], NOISE)
+    assert_allclose(whitening_filter(x, 2), [1, -1.2, 0.6], atol=0.03)
