@@ -1,0 +1,82 @@
+"""The estimator over both ways of finding breaths."""
+
+from dataclasses import replace
+
+from .._base import SoundStep
+from .._typing import Memory, Signals
+from .._validation import check_number, check_option
+from ..events import BreathCycles
+from ..recording import Recording
+from ._published import published_cycles
+
+
+class BreathCycleDetector(SoundStep):
+    """Find breath cycles in the sound alone.
+
+    After a separator it listens to the sound as it was before separation.
+    ``transform`` marks the cycles on each recording that has none marked yet.
+
+    Parameters
+    ----------
+    method : {"published"}, default="published"
+        ``"published"`` is chapter 9 of Pal (2021): peaks and valleys of the clipped,
+        low-passed second derivative. It expects phases of about a second.
+    cutoff : float, default=1.2
+        Edge of the published method's low-pass, in hertz. The thesis uses 1.2 for
+        patients and 1.0 for healthy people.
+    %(common)s
+    """
+
+    _prefer = "threads"
+
+    def __init__(
+        self,
+        method: str = "published",
+        *,
+        cutoff: float = 1.2,
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
+        )
+        self.method = method
+        self.cutoff = cutoff
+
+    def detect(self, X: Signals) -> list[BreathCycles]:
+        """Find the full breaths of each recording, whatever is marked on it.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+
+        Returns
+        -------
+        list of BreathCycles
+            For each recording, ``start``, ``inspiration_end`` and ``end`` in seconds.
+        """
+        return self._map(self._detect_cached, X)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("method", self.method, ("published",))
+        check_number("cutoff", self.cutoff, 0, 50)
+
+    def _transform_one(self, recording: Recording) -> Recording:
+        if recording.cycles is not None:
+            return recording
+        cycles = self._detect_cached(recording)
+        return replace(
+            recording, cycles=cycles.intervals, inspiration_end=cycles.inspiration_end
+        )
+
+    def _detect_cached(self, recording: Recording) -> BreathCycles:
+        return self._cached(self._detect, recording.original)
+
+    def _detect(self, recording: Recording) -> BreathCycles:
+        return published_cycles(
+            recording.samples, recording.sample_rate, cutoff=self.cutoff
+        )
