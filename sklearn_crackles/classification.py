@@ -1,0 +1,253 @@
+"""Telling patients apart by their number of crackles per breath cycle (NOC/BC)."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, logit
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._base._input import is_item
+from ._labels import disease_label
+from ._notices import warn
+from ._typing import BoolArray, FloatArray
+from ._validation import check_number, check_option
+
+__all__ = ["NOCBCThresholdClassifier"]
+
+
+class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
+    """Call a row diseased when its crackles per breath exceed a cut-off.
+
+    Rows whose value is NaN are left out of ``fit`` and are given the training
+    prior, with a warning.
+
+    Parameters
+    ----------
+    threshold : float, "youden" or "sensitivity", default="youden"
+        A fixed cut-off, or how to learn one halfway between two training values.
+        ``"youden"`` maximises sensitivity + specificity - 1; of tied cut-offs it
+        takes the lowest, which misses fewest patients. ``"sensitivity"`` takes the
+        highest cut-off that reaches ``min_sensitivity``. The thesis's 18.62 holds
+        only for its own counter and stethoscope.
+    min_sensitivity : float, default=0.9
+        The training sensitivity that ``threshold="sensitivity"`` requires.
+    pos_label : int, float, bool or str, default=None
+        The label of the disease. By default it is the greater of two numbers. Of
+        two names, it is the other one if one reads like "non-IPF" or "control", and
+        otherwise the class with the higher mean in training.
+    column : int or str, default=0
+        The column to read: a position, or a name if ``X`` is a DataFrame.
+
+    Attributes
+    ----------
+    threshold_ : float
+        The cut-off.
+    pos_label_ : int, float, bool or str
+        The label given above the cut-off.
+    classes_ : ndarray of shape (2,)
+        The sorted labels.
+    class_prior_ : ndarray of shape (2,)
+        Their shares among the training rows that have a value.
+    scale_ : float
+        Standard deviation of the training values: the unit of the decision function.
+    n_features_in_ : int
+        Number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if ``X`` was a DataFrame.
+
+    Examples
+    --------
+    >>> from sklearn_crackles import NOCBCThresholdClassifier
+    >>> X, y = [[3], [8], [20], [31]], ["non-IPF", "non-IPF", "IPF", "IPF"]
+    >>> model = NOCBCThresholdClassifier(pos_label="IPF").fit(X, y)
+    >>> model.threshold_, model.predict([[25]]).tolist()
+    (14.0, ['IPF'])
+    """
+
+    def __init__(
+        self,
+        threshold: float | str = "youden",
+        *,
+        min_sensitivity: float = 0.9,
+        pos_label: Any = None,
+        column: int | str = 0,
+    ) -> None:
+        self.threshold = threshold
+        self.min_sensitivity = min_sensitivity
+        self.pos_label = pos_label
+        self.column = column
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Set or learn the cut-off.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The table of a detector or of ``PatientAverage``.
+        y : array-like of shape (n_rows,)
+            Two labels.
+
+        Returns
+        -------
+        self : object
+            The fitted classifier.
+        """
+        if isinstance(self.threshold, str):
+            check_option("threshold", self.threshold, ("youden", "sensitivity"))
+        else:
+            check_number("threshold", self.threshold, -np.inf)
+        check_number("min_sensitivity", self.min_sensitivity, 0, 1, closed="right")
+        _refuse_sound(X)
+        table, labels = validate_data(
+            self, X, y, dtype=np.float64, ensure_all_finite="allow-nan"
+        )
+        check_classification_targets(labels)
+        _check_two_classes(labels, "y holds")
+        values = self._column_of(table)
+        known = ~np.isnan(values)
+        _check_two_classes(labels[known], "the rows that are not NaN hold")
+        _warn_of_nan(~known, "left out of fit")
+        values, labels = values[known], labels[known]
+
+        self.classes_, counts = np.unique(labels, return_counts=True)
+        self.class_prior_ = counts / counts.sum()
+        self.pos_label_ = disease_label(self.classes_, self.pos_label)
+        if self.pos_label_ is None:
+            self.pos_label_ = max(
+                self.classes_.tolist(), key=lambda name: values[labels == name].mean()
+            )
+        self.scale_ = float(values.std()) or 1.0
+        self.threshold_ = self._cut_off(values, labels == self.pos_label_)
+        return self
+
+    def decision_function(self, X: ArrayLike) -> FloatArray:
+        """Return the distance from the cut-off, in units of ``scale_``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The table to judge.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Positive for ``classes_[1]``, as scikit-learn's scorers expect, whichever
+            class is the disease.
+        """
+        check_is_fitted(self)
+        _refuse_sound(X)
+        table = validate_data(
+            self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False
+        )
+        distance = (self._column_of(table) - self.threshold_) / self.scale_
+        if self.pos_label_ == self.classes_[0]:
+            # A value on the cut-off is not diseased, in either order of the labels.
+            distance = np.where(distance == 0, 1e-12, -distance)
+        unknown = np.isnan(distance)
+        _warn_of_nan(unknown, "given the training prior")
+        log_odds = logit(self.class_prior_[1])
+        if log_odds == 0 and self.pos_label_ == self.classes_[0]:
+            log_odds = 1e-12
+        return np.where(unknown, log_odds, distance)
+
+    def predict_proba(self, X: ArrayLike) -> FloatArray:
+        """Return the logistic function of the decision function.
+
+        It is 0.5 at the cut-off and ranks rows correctly, but is not calibrated;
+        ``CalibratedClassifierCV`` does that.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The table to judge.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, 2)
+            A column for each of ``classes_``.
+        """
+        decision = self.decision_function(X)
+        return np.column_stack([expit(-decision), expit(decision)])
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return ``pos_label_`` above the cut-off, and else the other label.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            The table to judge.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The labels.
+        """
+        is_second = self.decision_function(X) > 0
+        return self.classes_[is_second.astype(np.intp)]
+
+    def _column_of(self, table: FloatArray) -> FloatArray:
+        names, width = list(getattr(self, "feature_names_in_", ())), table.shape[1]
+        if isinstance(self.column, str) and self.column in names:
+            return table[:, names.index(self.column)]
+        if isinstance(self.column, Integral) and -width <= self.column < width:
+            return table[:, int(self.column)]
+        raise ValueError(
+            f"column must be a position below {width} or one of the names {names}; "
+            f'got {self.column!r}. Names need set_output(transform="pandas").'
+        )
+
+    def _cut_off(self, values: FloatArray, diseased: BoolArray) -> float:
+        if not isinstance(self.threshold, str):
+            return float(self.threshold)
+        levels = np.unique(values)
+        cuts = (levels[:-1] + levels[1:]) / 2
+        sick, well = np.sort(values[diseased]), np.sort(values[~diseased])
+        found = sick.size - np.searchsorted(sick, cuts, side="right")
+        if self.threshold == "sensitivity":
+            enough = cuts[found / sick.size >= self.min_sensitivity]
+            return float(enough[-1] if enough.size else levels[0] - self.scale_)
+        cleared = np.searchsorted(well, cuts, side="right")
+        # Whole numbers, so that rounding cannot break a tie.
+        youden = found * well.size + cleared * sick.size
+        return float(cuts[youden.argmax()] if cuts.size else levels[0])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.poor_score = True  # It reads a single column.
+        return tags
+
+
+def _refuse_sound(X: Any) -> None:
+    """Stop recordings of equal length from passing as a table of their samples."""
+    if isinstance(X, Sequence) and any(map(is_item, X[:1])):
+        raise ValueError(
+            "NOCBCThresholdClassifier needs a table of counts, but X holds sound. "
+            "Put a detector before it."
+        )
+
+
+def _check_two_classes(labels: np.ndarray, subject: str) -> None:
+    classes = np.unique(labels).tolist()
+    if len(classes) > 2:
+        raise ValueError(
+            f"Only binary classification is supported. But {subject} "
+            f"{len(classes)} classes."
+        )
+    if len(classes) < 2:
+        raise ValueError(
+            f"A cut-off needs two classes, but {subject} "
+            f"{f'one class, {classes[0]!r}' if classes else 'none'}."
+        )
+
+
+def _warn_of_nan(unknown: BoolArray, fate: str) -> None:
+    if unknown.any():
+        warn(f"{unknown.sum()} of {unknown.size} rows are NaN and were {fate}.")

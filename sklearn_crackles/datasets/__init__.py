@@ -1,0 +1,15 @@
+"""Simulators with their truth, and loaders of real data."""
+
+from ._cohort import make_ipf_cohort
+from ._crackles import CRACKLE_CASES, make_crackle, make_crackle_signals
+from ._kauh import load_kauh
+from ._nocbc import load_nocbc_cohort
+
+__all__ = [
+    "CRACKLE_CASES",
+    "load_kauh",
+    "load_nocbc_cohort",
+    "make_crackle",
+    "make_crackle_signals",
+    "make_ipf_cohort",
+]

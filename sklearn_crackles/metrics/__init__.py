@@ -1,0 +1,30 @@
+"""Scores of separation, detection and classification, and scorers for searches."""
+
+from ._classification import icbhi_score, specificity_score
+from ._events import MatchScores, cycle_scores, event_scores
+from ._intervals import bootstrap_by_patient
+from ._scorers import make_cycle_scorer, make_event_scorer, make_separation_scorer
+from ._separation import (
+    QualityFactors,
+    correlation_index,
+    detectability,
+    quality_factors,
+    two_cycle_duration_error,
+)
+
+__all__ = [
+    "MatchScores",
+    "QualityFactors",
+    "bootstrap_by_patient",
+    "correlation_index",
+    "cycle_scores",
+    "detectability",
+    "event_scores",
+    "icbhi_score",
+    "make_cycle_scorer",
+    "make_event_scorer",
+    "make_separation_scorer",
+    "quality_factors",
+    "specificity_score",
+    "two_cycle_duration_error",
+]
