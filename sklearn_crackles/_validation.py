@@ -49,6 +49,16 @@ def check_option(name: str, value: Any, options: Collection[str | None]) -> None
         raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
 
 
+def check_wavelet(wavelet: Any) -> None:
+    """Require the name of a discrete wavelet."""
+    import pywt
+
+    if wavelet not in pywt.wavelist(kind="discrete"):
+        raise ValueError(
+            f"wavelet must name a discrete wavelet, such as 'db4'; got {wavelet!r}."
+        )
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """Require a number of jobs that joblib takes."""
     if not isinstance(n_jobs, Integral | None) or n_jobs == 0:

@@ -1,6 +1,17 @@
 """Detectors: each finds the crackles of a sound and counts them."""
 
+from ._emd_peak import EMDPeakDetector, detect_emd_peaks
+from ._fractal import FractalDetector, detect_fractal
 from ._hee import HEEDetector, detect_hee
 from ._waveform import WaveformDetector, detect_waveform
 
-__all__ = ["HEEDetector", "WaveformDetector", "detect_hee", "detect_waveform"]
+__all__ = [
+    "EMDPeakDetector",
+    "FractalDetector",
+    "HEEDetector",
+    "WaveformDetector",
+    "detect_emd_peaks",
+    "detect_fractal",
+    "detect_hee",
+    "detect_waveform",
+]

@@ -1,8 +1,17 @@
 """The mathematics, as plain functions on arrays."""
 
+from ._entropy import sliding_entropy
 from ._filters import energy_envelope
+from ._higuchi import sliding_higuchi
 from ._katz import sliding_katz
 from ._peeling import peel_peaks
-from ._runs import deflections
+from ._teager import teager_energy
 
-__all__ = ["deflections", "energy_envelope", "peel_peaks", "sliding_katz"]
+__all__ = [
+    "energy_envelope",
+    "peel_peaks",
+    "sliding_entropy",
+    "sliding_higuchi",
+    "sliding_katz",
+    "teager_energy",
+]

@@ -27,13 +27,6 @@ def deflections(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         The bounding zero crossings in samples, interpolated linearly.
     height : ndarray of shape (n_deflections,)
         The largest magnitude in each.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from sklearn_crackles.dsp import deflections
-    >>> deflections(np.array([0.0, 1.0, -3.0, 0.0]))
-    (array([0.  , 1.25]), array([1.25, 3.  ]), array([1., 3.]))
     """
     x = np.asarray(x, dtype=np.float64)
     sign = (x > 0).view(np.int8) - (x < 0).view(np.int8)

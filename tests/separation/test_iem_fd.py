@@ -46,7 +46,7 @@ def test_reproduces_the_thesis(case):
 @pytest.mark.parametrize(
     ("stopping", "name", "values"),
     [
-        ("absolute", "beta1", [1e-2, 1e-3, 1e-5]),
+        ("absolute", "beta1", [1e-2, 1e-4, 1e-5]),
         ("absolute", "beta2", [0.1, 1e-3, 1e-5]),
         ("absolute", "beta3", [0.01, 1e-7, 1e-9]),
         ("absolute", "window_length", [0.002, 0.006, 0.012]),

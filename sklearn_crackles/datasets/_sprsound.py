@@ -1,0 +1,131 @@
+"""The SPRSound paediatric respiratory sound database."""
+
+import json
+import re
+from pathlib import Path
+
+from sklearn.utils import Bunch
+
+from .._notices import warn
+from .._typing import PathLike
+from ..io._text import parse_number, read_text
+from ._annotated import LIST_COLUMNS, Stretch, by_stem, check_options, rows_of_recording
+from ._folders import find_files, find_sounds, to_bunch
+
+_SOURCE = "https://github.com/SJTU-YONGFU-RESEARCH-GRP/SPRSound"
+_NAME = re.compile(r"(?P<patient>\d+)_(?P<age>\d+\.?\d*)_[01]_(?P<site>\w+?)_\d+")
+# Whether each type of event has crackles, and a continuous (wheeze-like) sound.
+_EVENT_TYPES = {
+    "normal": (False, False),
+    "fine crackle": (True, False),
+    "coarse crackle": (True, False),
+    "wheeze": (False, True),
+    "rhonchi": (False, True),
+    "stridor": (False, True),
+    "wheeze+crackle": (True, True),
+}
+
+
+def load_sprsound(
+    folder: PathLike | None = None,
+    *,
+    unit: str = "cycles",
+    include_poor_quality: bool = False,
+    target_rate: float | None = None,
+) -> Bunch:
+    """Load SPRSound, whole or in part.
+
+    The data and labels are by Zhang et al., "SPRSound: Open-Source SJTU Paediatric
+    Respiratory Sound Database", IEEE TBioCAS, 2022.
+
+    Parameters
+    ----------
+    folder : str or path-like, default=None
+        The download. None means ``$SKLEARN_CRACKLES_DATA/sprsound``.
+    unit : {"cycles", "recordings"}, default="cycles"
+        What a row is. Here a "cycle" is an annotated stretch of breathing. Not every
+        breath has one, so whole recordings come unmarked. A stretch that overruns
+        the audio is clipped, with a warning.
+    include_poor_quality : bool, default=False
+        Whether to keep "Poor Quality" recordings. They are not negatives: their
+        ``target`` is "poor quality".
+    target_rate : float, default=None
+        Rate to resample to, in hertz.
+
+    Returns
+    -------
+    Bunch
+        With one entry for each row:
+
+        - ``data``; ``target`` ("normal", "crackle", "wheeze" or "both", with rhonchi
+          and stridor as "wheeze"), and the flags ``crackles`` and ``wheeze``;
+          ``annotation``, the label as published; ``clipped``.
+        - ``patient``, ``recording``, ``site``, ``age`` in years, and ``device``, which
+          is the same throughout.
+        - ``split``: the official "train", "intra_test" (training patients again) or
+          "inter_test".
+        - ``patient_split``: "test" for patients who are only in "inter_test", and
+          otherwise "train".
+        - For cycles, ``start`` and ``end``; for recordings, ``spans`` and
+          ``span_labels``. Times are in seconds.
+    """
+    check_options(unit, target_rate)
+    root, sounds = find_sounds(folder, name="sprsound", source=_SOURCE)
+    notes = by_stem(p for p in find_files(root, ".json") if _NAME.fullmatch(p.stem))
+    splits = {stem: _official_split(path) for stem, path in notes.items()}
+    trained = {stem.split("_")[0] for stem in splits if splits[stem] != "inter_test"}
+    rows = []
+    for stem, path in by_stem(sounds).items():
+        if (match := _NAME.fullmatch(stem)) is None or stem not in notes:
+            warn(f"{path}: left out, as it has no SPRSound name or no JSON file.")
+            continue
+        annotation, stretches = _read_annotation(notes[stem])
+        details = {
+            "patient": match["patient"],
+            "age": float(match["age"]),
+            "site": match["site"],
+            "device": "SPRSound",
+            "annotation": annotation,
+            "split": splits[stem],
+            "patient_split": "train" if match["patient"] in trained else "test",
+        }
+        if annotation.lower() == "poor quality":
+            if not include_poor_quality:
+                continue
+            details["target"] = "poor quality"
+        rows += rows_of_recording(
+            path,
+            stretches,
+            details,
+            unit=unit,
+            target_rate=target_rate,
+            are_breaths=False,
+        )
+    if not rows:
+        raise FileNotFoundError(
+            f"{root} holds no SPRSound data. Get it from {_SOURCE}."
+        )
+    return to_bunch(rows, LIST_COLUMNS)
+
+
+def _official_split(notes: Path) -> str:
+    folder = notes.parent.name.lower()
+    if "test" not in folder:
+        return "train"
+    return "intra_test" if "intra" in folder else "inter_test"
+
+
+def _read_annotation(path: Path) -> tuple[str, list[Stretch]]:
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+        label = content.get("record_annotation") or content["recording_annotation"]
+        stretches = []
+        for event in content.get("event_annotation") or []:
+            start, end = (parse_number(event[k], k) / 1000 for k in ("start", "end"))
+            kind = " ".join(event["type"].split())
+            flags = _EVENT_TYPES[re.sub(r" ?(\+|&|and) ?", "+", kind.lower())]
+            stretches.append(Stretch(start, end, *flags, kind))
+        return label.strip(), stretches
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path}: not a SPRSound annotation: {error!r}.") from error

@@ -1,0 +1,105 @@
+"""The fractal dimension detector."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import FloatArray, Memory
+from .._validation import check_number, check_option
+from ..breathing import BreathCycleDetector
+from ..dsp._filters import unit_peak
+from ..dsp._peeling import fractal_mask
+from ..dsp._runs import true_runs
+from ..dsp._stopping import STOPPING_RULES
+from ..events import CrackleEvents
+from ..recording import Recording
+from ._base import BaseDetector, events_in_spans
+
+
+def detect_fractal(
+    x: FloatArray,
+    sample_rate: float,
+    *,
+    window_length: float = 0.006,
+    beta3: float = 0.01,
+    stopping: str = "absolute",
+    max_iterations: int = 100,
+) -> CrackleEvents:
+    """Find the crackles of one signal; see :class:`FractalDetector`."""
+    sound, _ = unit_peak(np.asarray(x, dtype=np.float64))
+    mask, _ = fractal_mask(
+        sound,
+        sample_rate,
+        window_length=window_length,
+        beta3=beta3,
+        stopping=stopping,
+        max_iterations=max_iterations,
+    )
+    onset, offset = np.divide(true_runs(mask), sample_rate)
+    return events_in_spans(sound, sample_rate, onset, offset)
+
+
+class FractalDetector(BaseDetector):
+    r"""Detect crackles as peaks of Katz's fractal dimension.
+
+    The dimension of a sliding window is peeled of its peaks, those above
+    :math:`1 + \mathrm{SD}`, until the rest settles (Hadjileontiadis and Rekanos;
+    section 4.3 of Pal 2021). Each peeled stretch is a crackle. The threshold is
+    relative to the recording, so some are found in any sound. Hiss raises the
+    dimension too: put ``LungSoundFilter`` first if there is any.
+
+    Parameters
+    ----------
+    window_length : float, default=0.006
+        Window of the fractal dimension, in seconds.
+    beta3 : float, default=0.01
+        Stopping level of the peeling; lower finds more. The absolute rule acts
+        below about 1e-7.
+    stopping : {"absolute", "relative"}, default="absolute"
+        With ``"relative"``, ``beta3`` acts between 1e-3 and 0.5.
+    max_iterations : int, default=100
+        Cap on the peeling; reaching it gives a ``ConvergenceWarning``.
+    %(counting)s
+    %(common)s
+    """
+
+    _prefer = "threads"
+
+    def __init__(
+        self,
+        window_length: float = 0.006,
+        beta3: float = 0.01,
+        *,
+        stopping: str = "absolute",
+        max_iterations: int = 100,
+        measures: str | Sequence[str] = ("crackles_per_breath",),
+        breath_detector: BreathCycleDetector | None = None,
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            measures=measures,
+            breath_detector=breath_detector,
+            sample_rate=sample_rate,
+            n_jobs=n_jobs,
+            memory=memory,
+            verbose=verbose,
+        )
+        self.window_length = window_length
+        self.beta3 = beta3
+        self.stopping = stopping
+        self.max_iterations = max_iterations
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("window_length", self.window_length, 1e-4, 1, closed="left")
+        check_number("beta3", self.beta3)
+        check_option("stopping", self.stopping, STOPPING_RULES)
+        check_number("max_iterations", self.max_iterations, integer=True)
+
+    def _detect(self, recording: Recording) -> CrackleEvents:
+        return detect_fractal(
+            recording.samples, recording.sample_rate, **self._method_parameters()
+        )

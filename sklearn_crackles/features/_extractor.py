@@ -1,0 +1,179 @@
+"""The estimator over all the features."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import TableStep
+from .._typing import FloatArray, Memory
+from .._validation import check_number
+from ..recording import Recording
+from ._acoustic import ACOUSTIC_NAMES, acoustic_features
+from ._analysis import MENDES_RATE, Analysis
+from ._garch import import_arch
+from ._mendes import MENDES_FEATURES
+from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
+
+_FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
+    **MENDES_FEATURES,
+    "mfcc": mfcc_statistics,
+    "acoustic": acoustic_features,
+}
+
+
+class _Feature(NamedTuple):
+    columns: list[str]
+    #: The name of a family, or a user's function.
+    source: Any
+
+
+class FeatureExtractor(TableStep):
+    """Describe each recording by named features, the same number for any length.
+
+    Each family works at a fixed rate of its own, so the recording's does not matter.
+    Those of Mendes et al. are local measures at 11,025 Hz. They are pooled by taking
+    a quartile in each window and then the extreme over the windows: the highest upper
+    quartile, or for a dimension the lowest lower quartile.
+
+    Parameters
+    ----------
+    features : str or sequence, default=("teager", "entropy", "higuchi_fd", "mfcc")
+        Any of these; * marks those that measure level, so depend on the gain.
+
+        - ``"teager"`` *, ``"entropy"``, ``"amplitude"`` * and ``"higuchi_fd"``: Teager
+          energy, local entropy, magnitude and Higuchi's dimension of the sound.
+        - ``"higuchi_fd_nst"``: the dimension of the WPST-NST crackle part.
+        - ``"higuchi_fd_emd"`` and ``"teager_emd"`` *: of the leading IMFs.
+        - ``"higuchi_fd_garch"``: of GARCH residuals. It needs the extra ``garch``.
+        - ``"mfcc"``: mean and standard deviation of MFCCs over 50 to 1,800 Hz.
+        - ``"acoustic"``: the 19 features of Pal (2021), Table 19. Its ``rms`` and two
+          ``std`` columns measure level.
+        - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
+          name and such a function. With a list of names it returns one number each.
+    window_length : float, default=512 / 11025
+        The pooling window, in seconds. Windows overlap by half.
+    entropy_window : float, default=131 / 11025
+        Window of the local entropy, in seconds.
+    n_levels : int, default=6
+        Quantisation levels of the entropy.
+    fd_window : float, default=101 / 11025
+        Window of Higuchi's dimension, in seconds. A flat window has a dimension of 1.
+    k_max : int, default=10
+        Its largest lag, in steps of 1 / 11,025 s.
+    n_mfcc : int, default=13
+        Number of cepstral coefficients, up to 24.
+    normalize : bool, default=False
+        Whether to measure level relative to each recording's peak, so that no
+        built-in feature depends on the gain.
+    %(common)s
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_crackles import FeatureExtractor, Recording
+    >>> features = ["higuchi_fd", ("seconds", lambda x, rate: len(x) / rate)]
+    >>> extractor = FeatureExtractor(features).set_output(transform="pandas")
+    >>> extractor.transform([Recording(np.ones(400), 4000)])
+       higuchi_fd  seconds
+    0         1.0      0.1
+    """
+
+    _uncached_parameters = ("features",)
+
+    def __init__(
+        self,
+        features: str | Sequence[Any] = ("teager", "entropy", "higuchi_fd", "mfcc"),
+        *,
+        window_length: float = 512 / MENDES_RATE,
+        entropy_window: float = 131 / MENDES_RATE,
+        n_levels: int = 6,
+        fd_window: float = 101 / MENDES_RATE,
+        k_max: int = 10,
+        n_mfcc: int = 13,
+        normalize: bool = False,
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
+        )
+        self.features = features
+        self.window_length = window_length
+        self.entropy_window = entropy_window
+        self.n_levels = n_levels
+        self.fd_window = fd_window
+        self.k_max = k_max
+        self.n_mfcc = n_mfcc
+        self.normalize = normalize
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("window_length", self.window_length, 0, 60)
+        check_number("entropy_window", self.entropy_window, 0, 10)
+        check_number("n_levels", self.n_levels, 1, integer=True)
+        check_number("k_max", self.k_max, 1, integer=True)
+        shortest = 2 * self.k_max / MENDES_RATE
+        check_number("fd_window", self.fd_window, shortest, 10, closed="left")
+        check_number("n_mfcc", self.n_mfcc, 1, N_MELS, closed="both", integer=True)
+        if not isinstance(self.normalize, bool | np.bool_):
+            raise ValueError(f"normalize must be a bool; got {self.normalize!r}.")
+        names = self._column_names()
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"features must give distinct columns; got {names}.")
+        if "higuchi_fd_garch" in self._families():
+            import_arch()
+
+    def _features(self) -> list[_Feature]:
+        entries: Any = self.features
+        if isinstance(entries, str) or not isinstance(entries, Sequence | np.ndarray):
+            entries = [entries]
+        return [self._parse(entry) for entry in entries]
+
+    def _parse(self, entry: Any) -> _Feature:
+        if isinstance(entry, str) and entry in _FAMILIES:
+            wide = {"mfcc": mfcc_names(self.n_mfcc), "acoustic": ACOUSTIC_NAMES}
+            return _Feature(wide.get(entry, [str(entry)]), str(entry))
+        if callable(entry):
+            return _Feature([getattr(entry, "__name__", type(entry).__name__)], entry)
+        if isinstance(entry, tuple | list) and len(entry) == 2 and callable(entry[1]):
+            return _Feature(np.atleast_1d(entry[0]).astype(str).tolist(), entry[1])
+        raise ValueError(
+            f"features must be among {list(_FAMILIES)}, functions, or (name, function) "
+            f"pairs; got {entry!r}."
+        )
+
+    def _families(self) -> list[str]:
+        return [source for _, source in self._features() if isinstance(source, str)]
+
+    def _column_names(self) -> list[str]:
+        return [name for feature in self._features() for name in feature.columns]
+
+    def _method_parameters(self) -> dict[str, Any]:
+        # A user's function is never cached: an edit to it would go unnoticed.
+        return super()._method_parameters() | {"families": sorted(self._families())}
+
+    def _compute_families(self, recording: Recording) -> dict[str, ArrayLike]:
+        parameters = self._method_parameters()
+        families = parameters.pop("families")
+        analysis = Analysis(recording.samples, recording.sample_rate, **parameters)
+        return {name: _FAMILIES[name](analysis) for name in families}
+
+    def _row(self, recording: Recording) -> FloatArray:
+        built_in = self._cached(self._compute_families, recording)
+        row = []
+        for columns, source in self._features():
+            if isinstance(source, str):
+                values = built_in[source]
+            else:
+                values = source(recording.samples.copy(), recording.sample_rate)
+            if values is None or np.size(values) != len(columns):
+                raise ValueError(
+                    f"the feature {columns} must return {len(columns)} number(s), one "
+                    f"for each name; got {values!r}."
+                )
+            row.append(np.ravel(values))
+        return np.concatenate(row)

@@ -1,0 +1,90 @@
+"""The one reader of text, which takes files as people and programs save them."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from .._limits import check_table_size
+from .._notices import warn
+from .._typing import PathLike
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """Decode a file, and return it with plain newlines and no byte-order mark.
+
+    Without ``encoding`` it is UTF-8, UTF-16 or UTF-32, or failing those Windows-1252,
+    with a warning because one code page cannot be told from another.
+    """
+    check_table_size(path, Path(path).stat().st_size)
+    content = Path(path).read_bytes()
+    encoding = encoding or _unicode_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        if encoding is not None:
+            raise ValueError(f"{path}: not valid {encoding} text: {error}.") from None
+        text = _decode_code_page(path, content)
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise ValueError(f"{path}: not a text file.")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def read_fields(path: PathLike) -> Iterator[tuple[str, list[str]]]:
+    """Yield the place (for messages) and the fields of each line that has any.
+
+    Fields are split at tabs, or else at semicolons, spaces or commas.
+    """
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        line = line.strip()
+        for separator in (r"\t", r";", r"\s*,\s+|\s+", r","):
+            if len(fields := re.split(separator, line)) > 1:
+                break
+        fields = [field.strip().strip('"') for field in fields]
+        if any(fields):
+            yield f"{path}, line {number}", fields
+
+
+def is_number(text: str) -> bool:
+    """Tell whether :func:`parse_number` would take a text."""
+    return _NUMBER.fullmatch(text.strip()) is not None
+
+
+def parse_number(text: object, place: str) -> float:
+    """Read a finite number with a decimal point or comma."""
+    if not is_number(str(text)):
+        raise ValueError(f"{place}: {text!r} is not a number.")
+    return float(str(text).replace(",", "."))
+
+
+def _unicode_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # UTF-16 with no mark: Latin letters leave every second byte zero.
+    head = content[:4096].rstrip(b"\x00")
+    for offset, encoding in enumerate(["utf-16-be", "utf-16-le"]):
+        if head[offset::2].count(0) > len(head) / 4:
+            return encoding
+    return None
+
+
+def _decode_code_page(path: PathLike, content: bytes) -> str:
+    advice = "save it as UTF-8, or give its encoding"
+    try:
+        text = content.decode("cp1252")
+    except UnicodeError:
+        raise ValueError(f"{path}: not Unicode or Windows-1252; {advice}.") from None
+    warn(f"{path}: read as Windows-1252. If letters look wrong, {advice}.")
+    return text

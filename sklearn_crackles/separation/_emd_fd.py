@@ -1,0 +1,114 @@
+"""The empirical mode decomposition - fractal dimension filter."""
+
+import numpy as np
+
+from .._typing import FloatArray, Memory
+from .._validation import check_number
+from ..dsp._emd import crackle_imfs
+from ..dsp._peeling import fractal_mask
+from ..recording import Recording
+from ._base import FractalSeparator, Pass, Separation, separate_repeatedly
+
+
+def emd_fd(
+    x: FloatArray,
+    sample_rate: float,
+    *,
+    beta2: float = 0.1,
+    beta3: float = 0.01,
+    window_length: float = 0.006,
+    p: float = 0.05,
+    max_sifts: int = 50,
+    stopping: str = "absolute",
+    max_iterations: int = 100,
+) -> Separation:
+    """Separate one signal; :class:`EMDFDSeparator` gives the parameters."""
+
+    def extract(sound: FloatArray) -> Pass:
+        imfs = crackle_imfs(sound, p=p, max_sifts=max_sifts)
+        crackles, n_peel_iter = np.zeros(sound.size), 0
+        for imf in imfs:
+            mask, n_iter = fractal_mask(
+                imf,
+                sample_rate,
+                window_length=window_length,
+                beta3=beta3,
+                stopping=stopping,
+                max_iterations=max_iterations,
+            )
+            crackles += imf * mask
+            n_peel_iter = max(n_peel_iter, n_iter)
+        return Pass(crackles, len(imfs), n_peel_iter)
+
+    return separate_repeatedly(
+        x,
+        sample_rate,
+        extract,
+        beta2=beta2,
+        stopping=stopping,
+        max_iterations=max_iterations,
+    )
+
+
+class EMDFDSeparator(FractalSeparator):
+    """Separate crackles by the fractal dimension of intrinsic mode functions.
+
+    The leading IMFs are kept where their Katz dimension peaks (Hadjileontiadis;
+    section 4.6 and equations 36 to 41 of Pal 2021). They end with the first IMF that
+    has more than a share ``p`` of the energy while the next has not. If no IMF meets
+    this, all are used; a sound with no IMF has no crackles.
+
+    Parameters
+    ----------
+    beta2 : float, default=0.1
+        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
+    beta3 : float, default=0.01
+        Stopping level of the peak peeling; lower keeps more. The absolute rule acts
+        below about 1e-7.
+    window_length : float, default=0.006
+        Window of the fractal dimension, in seconds.
+    p : float, default=0.05
+        The share of the energy criterion.
+    max_sifts : int, default=50
+        Sifts after which an IMF is taken as it is.
+    %(loop)s
+    %(common)s
+    """
+
+    def __init__(
+        self,
+        beta2: float = 0.1,
+        beta3: float = 0.01,
+        window_length: float = 0.006,
+        *,
+        p: float = 0.05,
+        max_sifts: int = 50,
+        stopping: str = "absolute",
+        max_iterations: int = 100,
+        output: str = "crackles",
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
+        )
+        self.beta2 = beta2
+        self.beta3 = beta3
+        self.window_length = window_length
+        self.p = p
+        self.max_sifts = max_sifts
+        self.stopping = stopping
+        self.max_iterations = max_iterations
+        self.output = output
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("p", self.p, 0, 1)
+        check_number("max_sifts", self.max_sifts, integer=True)
+
+    def _separate(self, recording: Recording) -> Separation:
+        return emd_fd(
+            recording.samples, recording.sample_rate, **self._method_parameters()
+        )

@@ -1,0 +1,116 @@
+"""The wavelet transform - fractal dimension filter."""
+
+from .._typing import FloatArray, Memory
+from .._validation import check_number, check_wavelet
+from ..dsp._peeling import fractal_mask
+from ..recording import Recording
+from ._base import FractalSeparator, Pass, Separation, separate_repeatedly
+
+
+def wt_fd(
+    x: FloatArray,
+    sample_rate: float,
+    *,
+    beta2: float = 0.1,
+    beta3: float = 0.01,
+    window_length: float = 0.006,
+    wavelet: str = "db4",
+    level: int = 1,
+    stopping: str = "absolute",
+    max_iterations: int = 100,
+) -> Separation:
+    """Separate one signal; :class:`WTFDSeparator` gives the parameters."""
+    import pywt
+
+    def extract(sound: FloatArray) -> Pass:
+        depth = min(level, pywt.dwt_max_level(sound.size, wavelet))
+        if depth == 0 or sound.size < window_length * sample_rate:
+            return Pass(0 * sound)
+        bands = pywt.wavedec(sound, wavelet, mode="symmetric", level=depth)
+        n_peel_iter = 0
+        for band, scale in zip(bands, [depth, *range(depth, 0, -1)], strict=True):
+            mask, n_iter = fractal_mask(
+                band,
+                sample_rate / 2**scale,
+                window_length=window_length,
+                beta3=beta3,
+                stopping=stopping,
+                max_iterations=max_iterations,
+            )
+            band *= mask
+            n_peel_iter = max(n_peel_iter, n_iter)
+        crackles = pywt.waverec(bands, wavelet, mode="symmetric")
+        return Pass(crackles[: sound.size], n_peel_iter=n_peel_iter)
+
+    return separate_repeatedly(
+        x,
+        sample_rate,
+        extract,
+        beta2=beta2,
+        stopping=stopping,
+        max_iterations=max_iterations,
+    )
+
+
+class WTFDSeparator(FractalSeparator):
+    """Separate crackles by the fractal dimension of wavelet coefficients.
+
+    The coefficients at which their Katz dimension peaks make the crackle part
+    (Hadjileontiadis; section 4.5 and equations 23 to 30 of Pal 2021).
+
+    Parameters
+    ----------
+    beta2 : float, default=0.1
+        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
+    beta3 : float, default=0.01
+        Stopping level of the peak peeling; lower keeps more. The absolute rule acts
+        below about 1e-7.
+    window_length : float, default=0.006
+        Window of the fractal dimension, in seconds.
+    wavelet : str, default="db4"
+        A discrete wavelet of PyWavelets.
+    level : int, default=1
+        Depth of the transform.
+    %(loop)s
+    %(common)s
+    """
+
+    _prefer = "threads"
+
+    def __init__(
+        self,
+        beta2: float = 0.1,
+        beta3: float = 0.01,
+        window_length: float = 0.006,
+        *,
+        wavelet: str = "db4",
+        level: int = 1,
+        stopping: str = "absolute",
+        max_iterations: int = 100,
+        output: str = "crackles",
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
+    ) -> None:
+        super().__init__(
+            sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
+        )
+        self.beta2 = beta2
+        self.beta3 = beta3
+        self.window_length = window_length
+        self.wavelet = wavelet
+        self.level = level
+        self.stopping = stopping
+        self.max_iterations = max_iterations
+        self.output = output
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_wavelet(self.wavelet)
+        check_number("level", self.level, integer=True)
+
+    def _separate(self, recording: Recording) -> Separation:
+        return wt_fd(
+            recording.samples, recording.sample_rate, **self._method_parameters()
+        )
