@@ -7,7 +7,13 @@ from . import datasets, metrics
 from ._version import __version__
 from .breathing import BreathCycleDetector
 from .classification import NOCBCThresholdClassifier
-from .detection import EMDPeakDetector, FractalDetector, HEEDetector, WaveformDetector
+from .detection import (
+    AdaptiveDetector,
+    EMDPeakDetector,
+    FractalDetector,
+    HEEDetector,
+    WaveformDetector,
+)
 from .evaluation import nested_cross_validate
 from .events import BreathCycles, CrackleEvents
 from .features import FeatureExtractor
@@ -25,6 +31,7 @@ from .separation import (
 )
 
 __all__ = [
+    "AdaptiveDetector",
     "BreathCycleDetector",
     "BreathCycles",
     "CrackleEvents",

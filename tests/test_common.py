@@ -103,6 +103,8 @@ def test_every_form_of_input_gives_the_same(step, mixed, tmp_path):
 @each(RecordingStep)
 def test_gain_and_int16_do_not_matter(step, mixed):
     step = fully(step)
+    if hasattr(step, "normalize"):
+        step.set_params(normalize=True)
     for recording in mixed[1:3]:
         whole = np.round(recording.samples * 20_000).astype(np.int16)
         X = [

@@ -7,6 +7,7 @@ from .._typing import Memory, Signals
 from .._validation import check_number, check_option
 from ..events import BreathCycles
 from ..recording import Recording
+from ._adaptive import adaptive_cycles
 from ._published import published_cycles
 
 
@@ -18,7 +19,10 @@ class BreathCycleDetector(SoundStep):
 
     Parameters
     ----------
-    method : {"published"}, default="published"
+    method : {"adaptive", "published"}, default="adaptive"
+        ``"adaptive"`` finds the rate itself, from 7.5 to 100 breaths a minute, and
+        follows the phase of the breath in the loudness of six bands. A breath at
+        either end counts if four fifths of it were recorded.
         ``"published"`` is chapter 9 of Pal (2021): peaks and valleys of the clipped,
         low-passed second derivative. It expects phases of about a second.
     cutoff : float, default=1.2
@@ -31,7 +35,7 @@ class BreathCycleDetector(SoundStep):
 
     def __init__(
         self,
-        method: str = "published",
+        method: str = "adaptive",
         *,
         cutoff: float = 1.2,
         sample_rate: float | None = None,
@@ -62,7 +66,7 @@ class BreathCycleDetector(SoundStep):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_option("method", self.method, ("published",))
+        check_option("method", self.method, ("adaptive", "published"))
         check_number("cutoff", self.cutoff, 0, 50)
 
     def _transform_one(self, recording: Recording) -> Recording:
@@ -77,6 +81,8 @@ class BreathCycleDetector(SoundStep):
         return self._cached(self._detect, recording.original)
 
     def _detect(self, recording: Recording) -> BreathCycles:
+        if self.method == "adaptive":
+            return adaptive_cycles(recording.samples, recording.sample_rate)
         return published_cycles(
             recording.samples, recording.sample_rate, cutoff=self.cutoff
         )

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from .._base import TableStep
 from .._base._step import fill_docstring
@@ -48,7 +48,7 @@ def events_in_spans(
 class BaseDetector(TableStep):
     """A step that finds crackles and counts them."""
 
-    _uncached_parameters = ("measures", "breath_detector")
+    _uncached_parameters: ClassVar[tuple[str, ...]] = ("measures", "breath_detector")
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_crackles import BreathCycleDetector, LungSoundFilter, Recording
 from sklearn_crackles.metrics import make_cycle_scorer
 
-METHODS = pytest.mark.parametrize("method", ["published"])
+METHODS = pytest.mark.parametrize("method", ["adaptive", "published"])
 
 
 @METHODS

@@ -1,0 +1,37 @@
+"""How loud the breath sound is over time, in several bands."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage, signal
+
+from .._typing import FloatArray
+from ..dsp._envelopes import ANALYSIS_RATE
+
+FRAME_RATE = 50
+#: Least swing of the log power, over a breath, that steady noise does not reach.
+MIN_DEPTH = 0.3
+
+_BAND_EDGES = np.array([100, 150, 220, 320, 460, 660, 950])
+_FRAME = 128
+# Frames of a median that is longer than crackles, heart sounds and knocks.
+_MEDIAN_FRAMES = 9
+
+
+def band_loudness(sound: FloatArray) -> FloatArray:
+    """Return the log power of six bands, of shape ``(6, n_frames)``, less transients.
+
+    ``sound`` comes from ``analysis_sound``. Frame k is centred on (k + 1/2) / 50 s.
+    """
+    hop = ANALYSIS_RATE // FRAME_RATE
+    padded = np.pad(sound, ((_FRAME - hop) // 2, _FRAME), mode="reflect")
+    frames = sliding_window_view(padded, _FRAME)[::hop][: max(sound.size // hop, 1)]
+    power = np.abs(fft.rfft(frames * signal.get_window("hann", _FRAME))) ** 2
+    bins = np.ceil(_BAND_EDGES * _FRAME / ANALYSIS_RATE).astype(np.intp)
+    bands = np.add.reduceat(power, bins, axis=1)[:, :-1].T
+    loudness = np.log(bands + 1e-12)
+    return ndimage.median_filter(loudness, (1, _MEDIAN_FRAMES), mode="nearest")
+
+
+def depth(loudness: FloatArray) -> float:
+    """Measure how much the loudness swings, as a standard deviation of log power."""
+    return float(loudness.mean(axis=0).std())

@@ -1,0 +1,101 @@
+"""The transients of a sound, each with the cues that tell a crackle from the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from .._typing import FloatArray
+from ..dsp._envelopes import (
+    BACKGROUND_STEP,
+    ENVELOPE_RATE,
+    background,
+    band_envelopes,
+    contrast,
+    level_free_whitener,
+)
+
+#: Each cue is the logarithm of a ratio, held between these limits so that an odd
+#: stethoscope or digital silence cannot let one cue outvote the others.
+CUE_LIMITS = {
+    "contrast": (1, 4),
+    "top_contrast": (0.5, 30),
+    "loudness": (0.2, 10),
+    "unsteadiness": (1, 3),
+    "lead_in": (0.15, 1),
+    "ringing": (0.7, 4),
+    "rumble_share": (0.03, 1),
+    "middle_share": (0.2, 1),
+    "high_share": (0.15, 1),
+    "company": (1, 12),
+}
+
+# In hertz: the band that is searched, then rumble, middle, high and top.
+_BANDS = [(100, 900), (50, 130), (200, 450), (550, 1000), (1000, 1800)]
+_MIN_CONTRAST = 2.2
+# Stationary noise reaches this contrast about once in ten seconds.
+_NOISE_CONTRAST = 2.5
+_MIN_SEPARATION = 0.0075
+_EDGE = 0.01
+# A peak under this share of one within 20 ms is that one's echo in the filters.
+_MASKED_SHARE = 0.1
+_COMPANY_RADIUS = 0.2
+
+
+class Candidates(NamedTuple):
+    """Times in seconds, and a column for each of ``CUE_LIMITS``."""
+
+    time: FloatArray
+    cues: FloatArray
+
+
+def find_candidates(sound: FloatArray) -> Candidates:
+    """Find the peaks that stand out from their own 100 ms of whitened sound.
+
+    ``sound`` comes from ``analysis_sound``. docs/adaptive.md describes the cues.
+    """
+    whitener = level_free_whitener(sound)
+    main, rumble, middle, high, top = band_envelopes(sound, _BANDS, whitener=whitener)
+    base = background(main)
+    peaks, _ = find_peaks(
+        contrast(main, base),
+        height=_MIN_CONTRAST,
+        distance=_MIN_SEPARATION * ENVELOPE_RATE,
+    )
+    edge = _EDGE * ENVELOPE_RATE
+    peaks = peaks[(edge <= peaks) & (peaks < main.size - edge)]
+
+    def around(envelope: FloatArray, start_ms: float, end_ms: float) -> FloatArray:
+        lags = np.arange(
+            *(round(ms * ENVELOPE_RATE / 1000) for ms in (start_ms, end_ms))
+        )
+        return np.take(envelope, peaks[:, np.newaxis] + lags, mode="clip")
+
+    def height(envelope: FloatArray) -> FloatArray:
+        return around(envelope, -1.5, 2.5).max(axis=1)
+
+    peaks = peaks[height(main) > _MASKED_SHARE * around(main, -20, 20).max(axis=1)]
+    time, at, own = peaks / ENVELOPE_RATE, peaks // BACKGROUND_STEP, height(main)
+    ratios = {
+        "contrast": own / base[at],
+        "top_contrast": height(top) / background(top)[at],
+        "loudness": own / np.quantile(base, 0.8),
+        "unsteadiness": base[at] / background(main, percentile=15)[at],
+        "lead_in": around(main, -4.5, -1.5).mean(axis=1) / own,
+        "ringing": np.median(around(main, 6, 20), axis=1) / base[at],
+        "rumble_share": height(rumble) / own,
+        "middle_share": height(middle) / own,
+        "high_share": height(high) / own,
+        "company": _company(time, own / base[at], main.size / ENVELOPE_RATE),
+    }
+    cues = [np.clip(ratios[name], *limits) for name, limits in CUE_LIMITS.items()]
+    return Candidates(time, np.log(np.column_stack(cues)))
+
+
+def _company(time: FloatArray, contrasts: FloatArray, duration: float) -> FloatArray:
+    """Return 1 plus the number of other clear peaks nearby: crackles come in runs."""
+    is_clear = contrasts > _NOISE_CONTRAST
+    start = np.maximum(time - _COMPANY_RADIUS, 0)
+    end = np.minimum(time + _COMPANY_RADIUS, duration)
+    first, stop = np.searchsorted(time[is_clear], [start, end])
+    return 1 + (stop - first - is_clear) * 2 * _COMPANY_RADIUS / (end - start)

@@ -1,0 +1,112 @@
+"""Envelopes of whitened frequency bands, and the background that each stands on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+from .._typing import FloatArray
+from ._autoregression import whitening_filter
+from ._filters import butterworth, resample, unit_peak
+
+#: Lung sound is analysed at this rate, and its envelopes come at half of it.
+ANALYSIS_RATE = 4000
+ENVELOPE_RATE = ANALYSIS_RATE // 2
+#: Envelope samples for each sample of a background.
+BACKGROUND_STEP = 8
+
+_WHITENING_ORDER = 20
+_FRAME, _MARGIN = 4096, 256
+_FRAMES_AT_ONCE = 32
+
+
+def analysis_sound(x: FloatArray, sample_rate: float) -> FloatArray:
+    """Bring a sound to the analysis rate and a standard gain, without its rumble."""
+    sound, _ = unit_peak(resample(x, sample_rate, ANALYSIS_RATE))
+    return butterworth(sound, ANALYSIS_RATE, low=50, order=2)
+
+
+def level_free_whitener(sound: FloatArray) -> FloatArray:
+    """Fit a filter that flattens the sound's usual spectrum.
+
+    Every 50 ms counts alike, however loud, so that a knock cannot shape the filter.
+    """
+    power = ndimage.uniform_filter1d(sound * sound, ANALYSIS_RATE // 20)
+    floor = 1e-3 * np.median(power[::100]) + 1e-9 * power.max()
+    if sound.size <= 4 * _WHITENING_ORDER or floor == 0:
+        return np.ones(1)
+    return whitening_filter(
+        sound / np.sqrt(np.abs(power) + floor), _WHITENING_ORDER, 1e-6
+    )
+
+
+def band_envelopes(
+    sound: FloatArray,
+    bands: Sequence[tuple[float, float]],
+    *,
+    whitener: FloatArray | None = None,
+    smoothing: float = 0.0025,
+) -> FloatArray:
+    """Compute the smoothed Hilbert envelope of each band, in linear time.
+
+    Parameters
+    ----------
+    sound : ndarray of shape (n_samples,)
+        The output of :func:`analysis_sound`.
+    bands : sequence of (float, float)
+        Edges in hertz, with the slopes of 4th-order Butterworth filters.
+    whitener : ndarray, default=None
+        Taps of a filter to apply first.
+    smoothing : float, default=0.0025
+        Window over which the envelope's power is averaged, in seconds.
+
+    Returns
+    -------
+    ndarray of shape (n_bands, ceil(n_samples / 2))
+        The envelopes, at ``ENVELOPE_RATE``.
+    """
+    frequency = np.maximum(fft.rfftfreq(_FRAME, 1 / ANALYSIS_RATE)[:-1], 1e-3)
+    low, high = np.transpose(bands)[..., np.newaxis]
+    gains = ((1 + (low / frequency) ** 8) * (1 + (frequency / high) ** 8)) ** -0.5
+    if whitener is not None:
+        gains = gains * fft.rfft(whitener, _FRAME)[:-1]
+
+    # Overlap-save. Inverting the positive frequencies alone gives the analytic
+    # signal, at half the rate.
+    hop = _FRAME - 2 * _MARGIN
+    padded = np.pad(sound, _MARGIN, mode="reflect", reflect_type="odd")
+    frames = sliding_window_view(np.pad(padded, (0, -sound.size % hop)), _FRAME)[::hop]
+    power = np.empty((len(bands), len(frames), hop // 2))
+    for first in range(0, len(frames), _FRAMES_AT_ONCE):
+        batch = slice(first, first + _FRAMES_AT_ONCE)
+        spectra = fft.rfft(frames[batch])[:, :-1]
+        for row, gain in zip(power, gains, strict=True):
+            analytic = fft.ifft(spectra * gain)[:, _MARGIN // 2 : -_MARGIN // 2]
+            row[batch] = analytic.real**2 + analytic.imag**2
+    envelopes = power.reshape(len(bands), -1)[:, : (sound.size + 1) // 2]
+    taps = max(round(smoothing * ENVELOPE_RATE), 1)
+    ndimage.correlate1d(envelopes, np.full(taps, 1 / taps), output=envelopes)
+    return np.sqrt(envelopes, out=envelopes)
+
+
+def background(
+    envelope: FloatArray, window_length: float = 0.1, percentile: float = 50
+) -> FloatArray:
+    """Return an envelope's running percentile, at every ``BACKGROUND_STEP``-th sample.
+
+    It is never 0, so that digital silence can be divided by.
+    """
+    first = np.arange(0, envelope.size, BACKGROUND_STEP)
+    coarse = np.add.reduceat(envelope, first) / np.diff(first, append=envelope.size)
+    window = int(window_length * ENVELOPE_RATE / BACKGROUND_STEP) | 1
+    # SciPy's fast filter mishandles a window that is longer than the signal.
+    padded = np.pad(coarse, window // 2, mode="symmetric")
+    running = ndimage.percentile_filter(padded, percentile, window)
+    running = running[window // 2 :][: coarse.size]
+    return np.maximum(running, 1e-5 * coarse.max() + 1e-30)
+
+
+def contrast(envelope: FloatArray, base: FloatArray) -> FloatArray:
+    """Divide an envelope by its :func:`background`."""
+    return envelope / np.repeat(base, BACKGROUND_STEP)[: envelope.size]
