@@ -3,7 +3,7 @@
 This is a research tool, not a medical device.
 """
 
-from . import datasets, metrics
+from . import datasets, deep, metrics, plotting
 from ._version import __version__
 from .breathing import BreathCycleDetector
 from .classification import NOCBCThresholdClassifier
@@ -17,10 +17,11 @@ from .detection import (
 from .evaluation import nested_cross_validate
 from .events import BreathCycles, CrackleEvents
 from .features import FeatureExtractor
-from .io import read_recording
+from .io import load_study, read_crackles, read_cycles, read_recording, write_labels
 from .patients import PatientAverage, group_by_patient
-from .pipelines import make_ipf_pipeline
+from .pipelines import make_ipf_pipeline, make_sound_classifier
 from .preprocessing import LungSoundFilter, cut_cycles, cut_windows
+from .quality import quality_report
 from .recording import Recording, RecordingSet
 from .separation import (
     EMDFDSeparator,
@@ -54,9 +55,17 @@ __all__ = [
     "cut_cycles",
     "cut_windows",
     "datasets",
+    "deep",
     "group_by_patient",
+    "load_study",
     "make_ipf_pipeline",
+    "make_sound_classifier",
     "metrics",
     "nested_cross_validate",
+    "plotting",
+    "quality_report",
+    "read_crackles",
+    "read_cycles",
     "read_recording",
+    "write_labels",
 ]

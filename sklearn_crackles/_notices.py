@@ -27,7 +27,8 @@ def warn(
     if collected is not None:
         collected.append((message, category))
     else:
-        text = message if about is None else f"{about}: {message}"
+        is_named = about is None or message.startswith(f"{about}: ")
+        text = message if is_named else f"{about}: {message}"
         warnings.warn(text, category, stacklevel=2)
 
 

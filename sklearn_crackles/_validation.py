@@ -7,6 +7,8 @@ from numbers import Integral, Real
 from types import ModuleType
 from typing import Any, Literal
 
+import numpy as np
+
 
 def check_number(
     name: str,
@@ -47,6 +49,12 @@ def check_option(name: str, value: Any, options: Collection[str | None]) -> None
     if not (isinstance(value, str | None) and value in options):
         choices = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be a bool; got {value!r}.")
 
 
 def check_wavelet(wavelet: Any) -> None:

@@ -63,13 +63,17 @@ class CrackleEvents(_Columns):
     onset, offset : array-like of shape (n_crackles,)
         Start and end of each crackle, in seconds.
     idw : array-like of shape (n_crackles,), default=None
-        Initial deflection width: onset to the first zero crossing, in seconds.
+        Initial deflection width: its start to the first zero crossing, in seconds.
     two_cycle_duration : array-like of shape (n_crackles,), default=None
-        2CD: onset to the fourth zero crossing, in seconds.
+        2CD: the same start to the fourth zero crossing, in seconds.
     ldw : array-like of shape (n_crackles,), default=None
         Largest deflection width, in seconds.
     score : array-like of shape (n_crackles,), default=None
         The detector's confidence; NaN from a detector that gives none.
+    deflection_start : array-like of shape (n_crackles,), default=None
+        Where the first deflection starts, from which IDW and 2CD are measured, in
+        seconds. It differs from ``onset`` where a detector marks an envelope's edge.
+        None means ``onset``.
 
     Examples
     --------
@@ -87,6 +91,7 @@ class CrackleEvents(_Columns):
     two_cycle_duration: FloatArray
     ldw: FloatArray
     score: FloatArray
+    deflection_start: FloatArray
 
     def __init__(
         self,
@@ -97,6 +102,7 @@ class CrackleEvents(_Columns):
         two_cycle_duration: ArrayLike | None = None,
         ldw: ArrayLike | None = None,
         score: ArrayLike | None = None,
+        deflection_start: ArrayLike | None = None,
     ) -> None:
         self._store(
             onset=onset,
@@ -105,6 +111,7 @@ class CrackleEvents(_Columns):
             two_cycle_duration=two_cycle_duration,
             ldw=ldw,
             score=score,
+            deflection_start=onset if deflection_start is None else deflection_start,
         )
 
     @property

@@ -22,7 +22,7 @@ from ._base._step import note_width
 from ._labels import as_column, patient_labels, rows_of_patients
 from ._typing import FloatArray, Signals
 from ._validation import check_n_jobs, check_number
-from .detection import HEEDetector
+from .detection import AdaptiveDetector
 from .recording import Recording
 
 __all__ = ["PatientAverage", "group_by_patient"]
@@ -38,7 +38,7 @@ class _Patient(list[Any]):
 
 def group_by_patient(
     X: Signals, y: ArrayLike | None, patient: ArrayLike
-) -> tuple[list[list[Any]], np.ndarray | None]:
+) -> tuple[list[list[Any]], Any]:
     """Gather recordings into one row for each patient, in order of first appearance.
 
     Parameters
@@ -87,7 +87,7 @@ class PatientAverage(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     transformer : transformer, default=None
-        Turns recordings into a table. None means ``HEEDetector()``.
+        Turns recordings into a table. None means ``AdaptiveDetector()``.
     sample_rate : float, default=None
         Rate of bare arrays, in hertz. None leaves it to the transformer's first step.
     n_jobs : int, default=None
@@ -102,11 +102,11 @@ class PatientAverage(TransformerMixin, BaseEstimator):
 
     Examples
     --------
-    >>> from sklearn_crackles import HEEDetector, PatientAverage, group_by_patient
+    >>> from sklearn_crackles import PatientAverage, group_by_patient
     >>> from sklearn_crackles.datasets import make_ipf_cohort
     >>> cohort = make_ipf_cohort(4, n_sites=2, random_state=0)
     >>> patients, labels = group_by_patient(cohort.data, cohort.target, cohort.patient)
-    >>> PatientAverage(HEEDetector()).fit_transform(patients).shape
+    >>> PatientAverage().fit_transform(patients).shape
     (4, 1)
     """
 
@@ -182,7 +182,9 @@ class PatientAverage(TransformerMixin, BaseEstimator):
     def _checked_transformer(self) -> Any:
         check_number("sample_rate", self.sample_rate, optional=True)
         check_n_jobs(self.n_jobs)
-        transformer = HEEDetector() if self.transformer is None else self.transformer
+        transformer = (
+            AdaptiveDetector() if self.transformer is None else self.transformer
+        )
         if not hasattr(transformer, "transform") or returns_sound(transformer):
             raise ValueError(
                 "transformer must turn recordings into a table, as a detector or a "

@@ -2,22 +2,27 @@
 
 from typing import Any
 
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import QuantileTransformer
 
 from ._typing import Memory
 from ._validation import check_option
 from .breathing import BreathCycleDetector
 from .classification import NOCBCThresholdClassifier
-from .detection import WaveformDetector
+from .detection import AdaptiveDetector, WaveformDetector
+from .features import FeatureExtractor
 from .patients import PatientAverage
 from .preprocessing import LungSoundFilter
 from .separation import IEMFDSeparator
 
-__all__ = ["make_ipf_pipeline"]
+__all__ = ["make_ipf_pipeline", "make_sound_classifier"]
+
+METHODS = ("adaptive", "published")
 
 
 def make_ipf_pipeline(
-    method: str = "published",
+    method: str = "adaptive",
     *,
     pos_label: Any = None,
     sample_rate: float | None = None,
@@ -33,7 +38,8 @@ def make_ipf_pipeline(
 
     Parameters
     ----------
-    method : {"published"}, default="published"
+    method : {"adaptive", "published"}, default="adaptive"
+        ``"adaptive"`` counts with one step, ``"detect"``, an ``AdaptiveDetector``.
         ``"published"`` is the chain of Pal (2021): the steps ``"filter"``,
         ``"separate"`` (IEM-FD) and ``"detect"`` (the waveform rules).
     pos_label : int, float, bool or str, default=None
@@ -51,6 +57,15 @@ def make_ipf_pipeline(
     -------
     Pipeline
         The unfitted pipeline.
+
+    Examples
+    --------
+    >>> from sklearn_crackles import group_by_patient, make_ipf_pipeline
+    >>> from sklearn_crackles.datasets import make_ipf_cohort
+    >>> cohort = make_ipf_cohort(6, n_sites=2, random_state=0)
+    >>> patients, labels = group_by_patient(cohort.data, cohort.target, cohort.patient)
+    >>> make_ipf_pipeline().fit(patients, labels).predict_proba(patients).shape
+    (6, 2)
     """
     average = PatientAverage(
         make_counter(method, memory=memory),
@@ -62,10 +77,62 @@ def make_ipf_pipeline(
     return Pipeline([("average", average), ("classify", classifier)])
 
 
+def make_sound_classifier(
+    *,
+    sample_rate: float | None = None,
+    n_jobs: int | None = None,
+    memory: Memory = None,
+    verbose: int = False,
+) -> Pipeline:
+    """Make a classifier of cycles or recordings, for two classes or more.
+
+    The steps are ``"features"`` (the transients and tonality of
+    ``FeatureExtractor``), ``"scale"`` (ranks) and ``"classify"`` (a logistic
+    regression with balanced classes; search its ``C``). It comes unfitted.
+
+    Parameters
+    ----------
+    sample_rate : float, default=None
+        Rate of bare arrays, in hertz.
+    n_jobs : int, default=None
+        Recordings to process at once.
+    memory : str, path-like or joblib.Memory, default=None
+        Folder in which to cache the features of each recording.
+    verbose : bool or int, default=False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Pipeline
+        The unfitted pipeline.
+    """
+    features = FeatureExtractor(
+        ("transients", "tonality"),
+        sample_rate=sample_rate,
+        n_jobs=n_jobs,
+        memory=memory,
+        verbose=verbose,
+    )
+    return Pipeline(
+        [
+            ("features", features),
+            ("scale", QuantileTransformer(n_quantiles=20, subsample=None)),
+            (
+                "classify",
+                LogisticRegression(C=0.15, class_weight="balanced", max_iter=1000),
+            ),
+        ]
+    )
+
+
 def make_counter(method: str, *, memory: Memory = None) -> Pipeline:
     """Make the steps from a recording to its crackles per breath."""
-    check_option("method", method, ("published",))
+    check_option("method", method, METHODS)
     breaths = BreathCycleDetector(method, memory=memory)
+    if method == "adaptive":
+        return Pipeline(
+            [("detect", AdaptiveDetector(breath_detector=breaths, memory=memory))]
+        )
     return Pipeline(
         [
             ("filter", LungSoundFilter()),

@@ -8,9 +8,7 @@ the payload (a pickle), and it appears by an atomic rename.
 import hashlib
 import os
 import pickle
-import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +18,7 @@ import numpy as np
 from .. import _version
 from .._notices import Notice, collect, warn
 from .._typing import Memory
+from ..io._output import atomic_file
 from ..recording import Recording
 
 Result = TypeVar("Result")
@@ -84,13 +83,8 @@ def _read(path: Path) -> tuple[Any, list[Notice]] | None:
 
 def _write(path: Path, entry: tuple[Any, list[Notice]]) -> None:
     payload = pickle.dumps(entry, protocol=pickle.HIGHEST_PROTOCOL)
-    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex}.part")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
+        with atomic_file(path) as file:
             file.writelines([_seal(path, payload), payload])
-        draft.replace(path)
     except OSError as error:
         warn(f"the result was not cached in {path.parents[1]}: {error.strerror}.")
-        with suppress(OSError):
-            draft.unlink()

@@ -23,6 +23,7 @@ def map_recordings(
     prefer: Literal["processes", "threads"] = "processes",
     progress: str | None = None,
     names: Sequence[str] | None = None,
+    on_error: Callable[[str], Result] | None = None,
 ) -> list[Result]:
     """Apply a function to each recording, reading files where the work is done.
 
@@ -40,6 +41,8 @@ def map_recordings(
         Title of a progress bar; None shows none.
     names : sequence of str, default=None
         What messages call the items, if not their own names.
+    on_error : callable, default=None
+        Turns the cause of a recording's failure into its result, instead of raising.
 
     Returns
     -------
@@ -48,7 +51,7 @@ def map_recordings(
     """
     if names is None:
         names = [name_of(item, position) for position, item in enumerate(items)]
-    jobs = list(zip(items, names, strict=True))
+    jobs = [(item, name, on_error) for item, name in zip(items, names, strict=True)]
     outcomes: Iterable[tuple[Result, list[Notice]]]
     if len(items) < 2 or _is_nested() or effective_n_jobs(n_jobs) == 1:
         outcomes = (_run(function, *job) for job in jobs)
@@ -70,6 +73,23 @@ def map_recordings(
 
 
 def _run(
+    function: Callable[[Recording], Result],
+    item: Item,
+    name: str,
+    on_error: Callable[[str], Result] | None,
+) -> tuple[Result, list[Notice]]:
+    try:
+        return _run_or_raise(function, item, name)
+    except (ValueError, OSError, MemoryError) as error:
+        if on_error is None:
+            raise
+        cause = str(error).removeprefix(f"{name}: ") or type(error).__name__
+        if isinstance(error, OSError) and error.filename == name:
+            cause = f"{error.strerror}."
+        return on_error(cause), []
+
+
+def _run_or_raise(
     function: Callable[[Recording], Result], item: Item, name: str
 ) -> tuple[Result, list[Notice]]:
     outermost = not is_collecting()

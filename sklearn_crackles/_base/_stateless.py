@@ -58,3 +58,16 @@ def recording_steps(estimator: Any) -> list[RecordingStep]:
         return []
     parts = [estimator, *estimator.get_params(deep=True).values()]
     return [part for part in parts if isinstance(part, RecordingStep)]
+
+
+def run_to_last_step(estimator: Any, X: Any, method: str) -> tuple[Any, Any]:
+    """Return the last step, which must have a method, and what it would be given."""
+    while isinstance(estimator, Pipeline):
+        if len(estimator) > 1:
+            X = estimator[:-1].transform(X)
+        estimator = estimator[-1]
+    if not hasattr(estimator, method):
+        raise TypeError(
+            f"This needs a last step with a {method} method; got {estimator!r}."
+        )
+    return estimator, X

@@ -1,16 +1,22 @@
 """Breath cycles at whatever rate the patient breathes."""
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from .._typing import FloatArray
 from ..dsp._envelopes import analysis_sound
 from ..events import BreathCycles
-from ._loudness import FRAME_RATE, MIN_DEPTH, band_loudness, depth
+from ._loudness import (
+    FRAME_RATE,
+    MIN_DEPTH,
+    PERIOD_RANGE,
+    as_ranks,
+    autocorrelation,
+    band_loudness,
+    depth,
+)
 from ._phase import N_PHASES, Tracking, track_phase
 
-_PERIODS = np.geomspace(0.6, 8, 20)
+_PERIODS = np.geomspace(*PERIOD_RANGE, 20)
 _USUAL_PERIOD = 2.5
 # Weights of the evidence for a period, beside 1 for the autocorrelation.
 _TYPICAL_WEIGHT, _OWN_WEIGHT, _USUAL_WEIGHT = 0.8, 0.6, 0.1
@@ -50,11 +56,8 @@ def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
     )
     if depth(loudness) < MIN_DEPTH:
         return BreathCycles([], [], [])
-    # Ranks, so that a cough weighs no more than a loud breath.
-    ranks = np.array(
-        [np.searchsorted(np.sort(row), row) for row in loudness], dtype=np.float64
-    )
-    correlation = _autocorrelation(ranks)
+    ranks = as_ranks(loudness)
+    correlation = autocorrelation(ranks)
 
     def repeats(tracking: Tracking) -> float:
         lag = tracking.period * FRAME_RATE
@@ -75,15 +78,6 @@ def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
     frames = np.round(cycles.intervals * FRAME_RATE).astype(np.intp)
     audible = [depth(loudness[:, a : b + 1]) >= MIN_DEPTH for a, b in frames]
     return cycles[np.array(audible, dtype=np.bool_)]
-
-
-def _autocorrelation(bands: FloatArray) -> FloatArray:
-    n_frames = bands.shape[1]
-    swings = bands - uniform_filter1d(bands, 6 * FRAME_RATE)
-    size = fft.next_fast_len(2 * n_frames, real=True)
-    power = np.sum(np.abs(fft.rfft(swings, size)) ** 2, axis=0)
-    covariance = fft.irfft(power, size)[:n_frames]
-    return covariance / (covariance[0] + 1e-9)
 
 
 def _cycles_of(tracking: Tracking, duration: float) -> BreathCycles:

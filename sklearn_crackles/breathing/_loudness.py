@@ -10,6 +10,8 @@ from ..dsp._envelopes import ANALYSIS_RATE
 FRAME_RATE = 50
 #: Least swing of the log power, over a breath, that steady noise does not reach.
 MIN_DEPTH = 0.3
+#: The shortest and the longest breath, in seconds.
+PERIOD_RANGE = (0.6, 8.0)
 
 _BAND_EDGES = np.array([100, 150, 220, 320, 460, 660, 950])
 _FRAME = 128
@@ -35,3 +37,26 @@ def band_loudness(sound: FloatArray) -> FloatArray:
 def depth(loudness: FloatArray) -> float:
     """Measure how much the loudness swings, as a standard deviation of log power."""
     return float(loudness.mean(axis=0).std())
+
+
+def as_ranks(loudness: FloatArray) -> FloatArray:
+    """Rank each band over time, so that a cough weighs no more than a loud breath."""
+    return np.array(
+        [np.searchsorted(np.sort(row), row) for row in loudness], dtype=np.float64
+    )
+
+
+def autocorrelation(bands: FloatArray) -> FloatArray:
+    """Correlate the bands with themselves at each lag in frames, less slow drift."""
+    n_frames = bands.shape[1]
+    swings = bands - ndimage.uniform_filter1d(bands, 6 * FRAME_RATE)
+    size = fft.next_fast_len(2 * n_frames, real=True)
+    power = np.sum(np.abs(fft.rfft(swings, size)) ** 2, axis=0)
+    covariance = fft.irfft(power, size)[:n_frames]
+    return covariance / (covariance[0] + 1e-9)
+
+
+def rhythm(loudness: FloatArray) -> float:
+    """Return the highest autocorrelation at a period that a breath can have."""
+    shortest, longest = (round(period * FRAME_RATE) for period in PERIOD_RANGE)
+    return float(autocorrelation(as_ranks(loudness))[shortest:longest].max())

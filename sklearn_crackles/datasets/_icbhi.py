@@ -7,7 +7,8 @@ from sklearn.utils import Bunch
 
 from .._notices import warn
 from .._typing import PathLike
-from ..io._text import parse_number, read_fields
+from ..io._rows import read_numeric_rows, read_rows
+from ..io._text import parse_number
 from ._annotated import LIST_COLUMNS, Stretch, by_stem, check_options, rows_of_recording
 from ._folders import find_files, find_sounds, to_bunch
 
@@ -103,15 +104,18 @@ def _list(root: Path, keyword: str) -> dict[str, str]:
     for path in [*sorted(root.rglob("*")), *sorted(root.resolve().parent.glob("*"))]:
         name = path.name.lower()
         if keyword in name and re.fullmatch(r"[^.].*\.(txt|csv|lst)", name):
-            return {
-                key: " ".join(rest).strip() for _, (key, *rest) in read_fields(path)
-            }
+            rows = read_rows(path, _fit_of_list, spaces=True)
+            return {key: " ".join(rest) for _, (key, *rest) in rows}
     return {}
+
+
+def _fit_of_list(cells: list[str]) -> int:
+    return bool(re.fullmatch(r"\w+", cells[0]))
 
 
 def _read_cycles(path: Path) -> list[Stretch]:
     cycles = []
-    for place, fields in read_fields(path):
+    for place, fields in read_numeric_rows(path):
         numbers = [parse_number(field, place) for field in fields if field]
         if len(numbers) != 4 or not set(numbers[2:]) <= {0, 1}:
             raise ValueError(

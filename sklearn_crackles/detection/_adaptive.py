@@ -39,6 +39,7 @@ def detect_adaptive(
         two_cycle_duration=shapes.two_cycle_duration,
         ldw=shapes.ldw,
         score=score,
+        deflection_start=shapes.start,
     )
 
 

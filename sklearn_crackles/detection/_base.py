@@ -42,6 +42,7 @@ def events_in_spans(
         idw=shapes.idw,
         two_cycle_duration=shapes.two_cycle_duration,
         ldw=shapes.ldw,
+        deflection_start=shapes.start,
     )
 
 

@@ -32,10 +32,10 @@ CUE_LIMITS = {
 
 # In hertz: the band that is searched, then rumble, middle, high and top.
 _BANDS = [(100, 900), (50, 130), (200, 450), (550, 1000), (1000, 1800)]
-_MIN_CONTRAST = 2.2
+MIN_CONTRAST = 2.2
 # Stationary noise reaches this contrast about once in ten seconds.
 _NOISE_CONTRAST = 2.5
-_MIN_SEPARATION = 0.0075
+MIN_SEPARATION = 0.0075
 _EDGE = 0.01
 # A peak under this share of one within 20 ms is that one's echo in the filters.
 _MASKED_SHARE = 0.1
@@ -59,8 +59,8 @@ def find_candidates(sound: FloatArray) -> Candidates:
     base = background(main)
     peaks, _ = find_peaks(
         contrast(main, base),
-        height=_MIN_CONTRAST,
-        distance=_MIN_SEPARATION * ENVELOPE_RATE,
+        height=MIN_CONTRAST,
+        distance=MIN_SEPARATION * ENVELOPE_RATE,
     )
     edge = _EDGE * ENVELOPE_RATE
     peaks = peaks[(edge <= peaks) & (peaks < main.size - edge)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._typing import FloatArray
 from ..dsp._emd import crackle_imfs
+from ..dsp._envelopes import analysis_sound
 from ..dsp._filters import resample, unit_peak
 
 #: The rate of the recordings of Mendes et al., in hertz.
@@ -40,6 +41,11 @@ class Analysis:
     def sound(self) -> FloatArray:
         """The sound at the rate of Mendes et al."""
         return self.at_rate(MENDES_RATE)
+
+    @cached_property
+    def lung_band(self) -> FloatArray:
+        """The sound as the adaptive methods take it."""
+        return analysis_sound(self.samples, self.sample_rate)
 
     @cached_property
     def emd_part(self) -> FloatArray:

@@ -8,18 +8,22 @@ from numpy.typing import ArrayLike
 
 from .._base import TableStep
 from .._typing import FloatArray, Memory
-from .._validation import check_number
+from .._validation import check_flag, check_number
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
 from ._garch import import_arch
 from ._mendes import MENDES_FEATURES
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
+from ._tonality import TONALITY_NAMES, tonality_features
+from ._transients import TRANSIENT_NAMES, transient_features
 
 _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
     **MENDES_FEATURES,
     "mfcc": mfcc_statistics,
     "acoustic": acoustic_features,
+    "transients": transient_features,
+    "tonality": tonality_features,
 }
 
 
@@ -50,6 +54,10 @@ class FeatureExtractor(TableStep):
         - ``"mfcc"``: mean and standard deviation of MFCCs over 50 to 1,800 Hz.
         - ``"acoustic"``: the 19 features of Pal (2021), Table 19. Its ``rms`` and two
           ``std`` columns measure level.
+        - ``"transients"``: peak rates, quantiles and kurtosis of seven whitened band
+          envelopes, each divided by its running median, and the shape and timing of
+          the peaks. These are the best for crackles.
+        - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
     window_length : float, default=512 / 11025
@@ -119,8 +127,7 @@ class FeatureExtractor(TableStep):
         shortest = 2 * self.k_max / MENDES_RATE
         check_number("fd_window", self.fd_window, shortest, 10, closed="left")
         check_number("n_mfcc", self.n_mfcc, 1, N_MELS, closed="both", integer=True)
-        if not isinstance(self.normalize, bool | np.bool_):
-            raise ValueError(f"normalize must be a bool; got {self.normalize!r}.")
+        check_flag("normalize", self.normalize)
         names = self._column_names()
         if not names or len(set(names)) < len(names):
             raise ValueError(f"features must give distinct columns; got {names}.")
@@ -135,7 +142,12 @@ class FeatureExtractor(TableStep):
 
     def _parse(self, entry: Any) -> _Feature:
         if isinstance(entry, str) and entry in _FAMILIES:
-            wide = {"mfcc": mfcc_names(self.n_mfcc), "acoustic": ACOUSTIC_NAMES}
+            wide = {
+                "mfcc": mfcc_names(self.n_mfcc),
+                "acoustic": ACOUSTIC_NAMES,
+                "transients": TRANSIENT_NAMES,
+                "tonality": TONALITY_NAMES,
+            }
             return _Feature(wide.get(entry, [str(entry)]), str(entry))
         if callable(entry):
             return _Feature([getattr(entry, "__name__", type(entry).__name__)], entry)

@@ -1,5 +1,13 @@
 """Audio, label and study files."""
 
+from ._audacity import read_crackles, read_cycles, write_labels
 from ._audio import read_recording
+from ._study import load_study
 
-__all__ = ["read_recording"]
+__all__ = [
+    "load_study",
+    "read_crackles",
+    "read_cycles",
+    "read_recording",
+    "write_labels",
+]

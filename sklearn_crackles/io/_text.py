@@ -1,8 +1,7 @@
-"""The one reader of text, which takes files as people and programs save them."""
+"""Decoding text and numbers as people and programs save them."""
 
 import codecs
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from .._limits import check_table_size
@@ -31,6 +30,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     encoding = encoding or _unicode_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not known.") from None
     except UnicodeError as error:
         if encoding is not None:
             raise ValueError(f"{path}: not valid {encoding} text: {error}.") from None
@@ -41,31 +42,16 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
 
-def read_fields(path: PathLike) -> Iterator[tuple[str, list[str]]]:
-    """Yield the place (for messages) and the fields of each line that has any.
-
-    Fields are split at tabs, or else at semicolons, spaces or commas.
-    """
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        line = line.strip()
-        for separator in (r"\t", r";", r"\s*,\s+|\s+", r","):
-            if len(fields := re.split(separator, line)) > 1:
-                break
-        fields = [field.strip().strip('"') for field in fields]
-        if any(fields):
-            yield f"{path}, line {number}", fields
-
-
 def is_number(text: str) -> bool:
     """Tell whether :func:`parse_number` would take a text."""
-    return _NUMBER.fullmatch(text.strip()) is not None
+    return _NUMBER.fullmatch(text.strip().replace("\u2212", "-")) is not None
 
 
 def parse_number(text: object, place: str) -> float:
     """Read a finite number with a decimal point or comma."""
     if not is_number(str(text)):
         raise ValueError(f"{place}: {text!r} is not a number.")
-    return float(str(text).replace(",", "."))
+    return float(str(text).replace(",", ".").replace("\u2212", "-"))
 
 
 def _unicode_encoding(content: bytes) -> str | None:

@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
+from .._base._stateless import run_to_last_step
 from .._typing import Signals
 from .._validation import check_number, check_option
 from ._events import MatchScores, cycle_scores, event_scores
@@ -120,12 +120,5 @@ def _rows(y: Any) -> Any:
 
 
 def _call_last_step(estimator: Any, method: str, X: Signals) -> Any:
-    while isinstance(estimator, Pipeline):
-        if len(estimator) > 1:
-            X = estimator[:-1].transform(X)
-        estimator = estimator[-1]
-    if not hasattr(estimator, method):
-        raise TypeError(
-            f"This scorer needs a last step with a {method} method; got {estimator!r}."
-        )
-    return getattr(estimator, method)(X)
+    step, X = run_to_last_step(estimator, X, method)
+    return getattr(step, method)(X)

@@ -1,0 +1,161 @@
+"""Options, messages and guards that the commands share."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from .._base import map_recordings
+from .._notices import collect, warn
+from .._typing import PathLike
+from .._validation import check_n_jobs, check_number
+from ..io import load_study
+from ..io._output import csv_text, write_text
+from ..pipelines import METHODS
+from ..recording import Recording
+
+Result = TypeVar("Result")
+
+
+class Failure(NamedTuple):
+    """Why a recording gave no result."""
+
+    cause: str
+
+
+def say(message: str) -> None:
+    """Print a line on standard error."""
+    print(message.encode(errors="backslashreplace").decode(), file=sys.stderr)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of every command that reads sound."""
+    parser.add_argument(
+        "--channel",
+        type=int,
+        metavar="N",
+        help="the channel to take from each file, counted from 0",
+    )
+    parser.add_argument(
+        "--jobs",
+        type=int,
+        default=-1,
+        metavar="N",
+        help="recordings to process at once (default: one for each core)",
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def add_method_option(parser: argparse.ArgumentParser) -> None:
+    """Add the choice of counter."""
+    parser.add_argument(
+        "--method",
+        choices=METHODS,
+        default="adaptive",
+        help="how crackles and breaths are found (default: adaptive)",
+    )
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the study table and how to read it."""
+    parser.add_argument(
+        "table", type=Path, help="CSV, TSV or xlsx with file, patient and label"
+    )
+    parser.add_argument(
+        "--folder",
+        type=Path,
+        metavar="DIR",
+        help="where the table's paths start (default: its own folder)",
+    )
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="the table's code page, if it is not Unicode"
+    )
+
+
+def read_study(args: argparse.Namespace, *, require_label: bool) -> Bunch:
+    """Load the table that :func:`add_study_arguments` names."""
+    return load_study(
+        args.table,
+        folder=args.folder,
+        encoding=args.encoding,
+        channel=args.channel,
+        require_label=require_label,
+    )
+
+
+def files_of_study(args: argparse.Namespace, study: Bunch) -> list[PathLike]:
+    """List the table and every file that it names."""
+    marks = [path.marks_file for path in study.data if getattr(path, "marks_file", "")]
+    return [args.table, *study.data, *marks]
+
+
+def process_files(
+    function: Callable[[Recording], Result],
+    paths: Sequence[PathLike],
+    args: argparse.Namespace,
+) -> list[Result | Failure]:
+    """Apply a function to each file. One that fails is named, and the rest go on."""
+    check_n_jobs(args.jobs)
+    check_number("channel", args.channel, closed="left", integer=True, optional=True)
+    results: list[Result | Failure] = map_recordings(
+        function,
+        paths,
+        n_jobs=args.jobs,
+        # Matplotlib is not safe in threads.
+        prefer="processes" if getattr(args, "plots", None) else "threads",
+        progress=None if args.quiet else args.command,
+        on_error=Failure,
+    )
+    for path, result in zip(paths, results, strict=True):
+        if isinstance(result, Failure):
+            say(f"error: {os.fspath(path)}: {result.cause}")
+    return results
+
+
+def crackles_per_breath(counter: Any, recording: Recording) -> float:
+    """Count one recording, or raise ValueError if it has no breath to count in."""
+    with collect() as notices:
+        value = np.asarray(counter.transform([recording])).item()
+    if np.isnan(value):
+        raise ValueError("no full breath cycle was found; mark the breaths to use it.")
+    for notice in notices:
+        warn(*notice)
+    return value
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike]) -> None:
+    """Refuse, before any work, an output that is an input or cannot be written."""
+    protected = {_identity(path) for path in inputs if Path(path).exists()}
+    planned: set[Path] = set()
+    for output in filter(None, outputs):
+        if output.exists() and _identity(output) in protected:
+            raise ValueError(f"{output} is an input, and is not overwritten.")
+        if output.exists() and not output.is_file():
+            raise ValueError(f"{output} is in the way: it is not a plain file.")
+        if output.resolve() in planned:
+            raise ValueError(f"Two outputs would both be {output}.")
+        planned.add(output.resolve())
+        folder = next(parent for parent in output.resolve().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise ValueError(
+                f"{output} cannot be written: {folder} is no writable folder."
+            )
+
+
+def write_table(path: Path | None, table: Any) -> None:
+    """Write a DataFrame as CSV to a file, or else to standard output."""
+    if path is None:
+        sys.stdout.write(csv_text(table).encode(errors="backslashreplace").decode())
+    else:
+        write_text(path, csv_text(table))
+
+
+def _identity(path: PathLike) -> tuple[int, int]:
+    """Tell a file by what it is, so that links and other spellings match."""
+    status = Path(path).stat()
+    return status.st_dev, status.st_ino

@@ -1,0 +1,46 @@
+"""Writing files whole or not at all, and tables that stay text in a spreadsheet."""
+
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from .._typing import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A spreadsheet may also start a cell after a semicolon, a tab or a line break.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+
+
+@contextmanager
+def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a draft that replaces ``path`` only once it is complete."""
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 atomically. Bytes of a file name that are not text are escaped."""
+    with atomic_file(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    """Return CSV, with an apostrophe before text that would be read as a formula."""
+    safe = table.astype(object).map(_as_text).rename(columns=_as_text)
+    return safe.to_csv(index=False, lineterminator="\n", float_format="%.6g")
+
+
+def _as_text(value: Any) -> Any:
+    return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value

@@ -1,0 +1,52 @@
+"""What the Displays share."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import check_recordings, load
+from .._base._stateless import recording_steps
+from .._typing import FloatArray
+from ..recording import Recording
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+SOUND, FINE, COARSE = "#444444", "#D55E00", "#0072B2"
+INSPIRATION, EXPIRATION = "#009E73", "#E69F00"
+
+_MOST_POINTS = 8000
+
+
+def make_axes(ax: Any, n_rows: int, size: tuple[float, float]) -> tuple[Any, Any]:
+    """Return the figure, and one Axes or an array of several: the user's, or new."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(n_rows, sharex=True, figsize=size, layout="constrained")
+    axes = np.ravel(ax)
+    if axes.size != n_rows:
+        raise ValueError(f"ax must hold {n_rows} Axes; got {axes.size}.")
+    return axes[0].figure, axes if n_rows > 1 else axes[0]
+
+
+def one_recording(sound: Any, estimator: Any) -> Recording:
+    """Return a Recording for a path, or for an array at the estimator's rate."""
+    rates = (step.sample_rate for step in recording_steps(estimator))
+    return load(check_recordings([sound], next(filter(None, rates), None))[0])
+
+
+def plain(text: object) -> str:
+    """Keep Matplotlib from reading a name as mathematics."""
+    return str(text).encode(errors="backslashreplace").decode().replace("$", r"\$")
+
+
+def draw_sound(ax: Any, x: FloatArray, sample_rate: float, color: str = SOUND) -> None:
+    """Draw a waveform. A long one becomes its extremes, so that no crackle is lost."""
+    first = np.arange(0, x.size, -(-x.size // _MOST_POINTS))
+    extremes = [np.minimum.reduceat(x, first), np.maximum.reduceat(x, first)]
+    ax.plot(
+        np.repeat(first, 2) / sample_rate,
+        np.ravel(extremes, "F"),
+        color=color,
+        linewidth=0.5,
+    )
+    ax.set_xlim(0, x.size / sample_rate)

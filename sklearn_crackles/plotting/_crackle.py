@@ -1,0 +1,116 @@
+"""One crackle, enlarged."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from .._base._stateless import run_to_last_step
+from ..dsp._filters import butterworth, upsample
+from ..events import CrackleEvents
+from ..recording import Recording
+from ._common import COARSE, FINE, SOUND, make_axes, one_recording
+
+# Seconds on either side that let the filters settle.
+_MARGIN = 0.1
+
+
+class CrackleDisplay:
+    """One crackle above 75 Hz, with its IDW and 2CD.
+
+    Parameters
+    ----------
+    recording : Recording
+        The sound in which the crackles were found.
+    crackles : CrackleEvents
+        Its crackles.
+    index : int, default=0
+        Which of them to show.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The plot.
+    figure_ : matplotlib Figure
+        Its figure.
+    """
+
+    def __init__(
+        self, recording: Recording, crackles: CrackleEvents, *, index: int = 0
+    ) -> None:
+        self.recording = recording
+        self.crackles = crackles
+        self.index = index
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, recording: Any, *, index: int = 0, ax: Any = None
+    ) -> Self:
+        """Find the crackles of one recording and draw one of them.
+
+        Parameters
+        ----------
+        estimator : detector or Pipeline
+            A crackle detector, or steps that end in one.
+        recording : Recording, path or 1-D array
+            The sound.
+        index : int, default=0
+            Which crackle to show, in order of time.
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+
+        Returns
+        -------
+        CrackleDisplay
+            The drawn display.
+        """
+        detector, X = run_to_last_step(
+            estimator, [one_recording(recording, estimator)], "detect"
+        )
+        return cls(X[0], detector.detect(X)[0], index=index).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on an Axes, or on a new figure, and return this display."""
+        if not -len(self.crackles) <= self.index < len(self.crackles):
+            raise ValueError(
+                f"{self.recording.name or 'The recording'} has {len(self.crackles)} "
+                f"crackles, so none with index={self.index}."
+            )
+        self.figure_, self.ax_ = make_axes(ax, 1, (6, 4))
+        crackle = self.crackles[self.index]
+        start, idw, two_cycles = (
+            crackle.deflection_start[0],
+            crackle.idw[0],
+            crackle.two_cycle_duration[0],
+        )
+        time, sound = self._surroundings(start)
+        span = max(np.nan_to_num(two_cycles), 0.005)
+        shown = (-0.6 * span <= time) & (time <= 2 * span)
+        self.ax_.plot(1000 * time[shown], sound[shown], color=SOUND)
+        self.ax_.axhline(0, color=SOUND, linewidth=0.5)
+        for name, width, color in [("2CD", two_cycles, COARSE), ("IDW", idw, FINE)]:
+            if not np.isnan(width):
+                self.ax_.axvspan(
+                    0,
+                    1000 * width,
+                    color=color,
+                    alpha=0.2,
+                    linewidth=0,
+                    label=f"{name} {1000 * width:.1f} ms",
+                )
+                self.ax_.legend(frameon=False)
+        kind = f"{crackle.kind[0]} crackle".removeprefix("unknown ").capitalize()
+        self.ax_.set(
+            title=f"{kind} at {start:.3f} s",
+            xlabel="Time from its start (ms)",
+            ylabel="Sound",
+        )
+        return self
+
+    def _surroundings(self, start: float) -> tuple[np.ndarray, np.ndarray]:
+        rate = self.recording.sample_rate
+        first = max(int((start - _MARGIN) * rate), 0)
+        sound = self.recording.samples[first : int((start + _MARGIN) * rate)]
+        if self.recording.source is None:  # A separated part has no rumble left.
+            sound = butterworth(sound, rate, low=75, order=2)
+        dense, dense_rate = upsample(sound, rate)
+        return first / rate + np.arange(dense.size) / dense_rate - start, dense

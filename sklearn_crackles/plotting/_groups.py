@@ -1,0 +1,124 @@
+"""Crackles per breath by group."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._base._stateless import run_to_last_step
+from .._labels import as_column
+from ..classification import NOCBCThresholdClassifier
+from ._common import COARSE, FINE, SOUND, make_axes, plain
+
+
+class GroupDisplay:
+    """A dot for each patient, by group, with the quartiles and the cut-off.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_patients,)
+        The measure. NaN is left out, and the group's size says so.
+    labels : array-like of shape (n_patients,)
+        The group of each.
+    threshold : float, default=None
+        The cut-off to draw.
+    name : str, default="Crackles per breath"
+        What the measure is called.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The plot.
+    figure_ : matplotlib Figure
+        Its figure.
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        labels: ArrayLike,
+        *,
+        threshold: float | None = None,
+        name: str = "Crackles per breath",
+    ) -> None:
+        self.values = values
+        self.labels = labels
+        self.threshold = threshold
+        self.name = name
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        *,
+        name: str = "Crackles per breath",
+        ax: Any = None,
+    ) -> Self:
+        """Draw the column that a fitted threshold classifier reads, and its cut-off.
+
+        Parameters
+        ----------
+        estimator : NOCBCThresholdClassifier or Pipeline
+            The fitted classifier, or fitted steps that end in one.
+        X : sequence or array-like
+            Its input.
+        y : array-like of shape (n_rows,)
+            The group of each row.
+        name : str, default="Crackles per breath"
+            What the measure is called.
+        ax : matplotlib Axes, default=None
+            Where to draw; None makes a figure.
+
+        Returns
+        -------
+        GroupDisplay
+            The drawn display.
+        """
+        classifier, table = run_to_last_step(estimator, X, "predict")
+        if not isinstance(classifier, NOCBCThresholdClassifier):
+            raise TypeError(
+                f"The last step must be a NOCBCThresholdClassifier; got {classifier!r}."
+            )
+        check_is_fitted(classifier)
+        values = classifier._column_of(np.asarray(table, dtype=np.float64))
+        return cls(values, y, threshold=classifier.threshold_, name=name).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on an Axes, or on a new figure, and return this display."""
+        values = np.ravel(np.asarray(self.values, dtype=np.float64))
+        labels = as_column("labels", self.labels, values.size)
+        self.figure_, self.ax_ = make_axes(ax, 1, (5, 4))
+        ticks = []
+        for position, group in enumerate(np.unique(labels)):
+            everyone = values[labels == group]
+            own = np.sort(everyone[~np.isnan(everyone)])
+            self.ax_.boxplot(
+                own,
+                positions=[position],
+                widths=0.55,
+                showfliers=False,
+                medianprops={"color": SOUND},
+            )
+            # The golden ratio spreads neighbouring values apart, with no randomness.
+            spread = 0.4 * ((0.5 + np.arange(own.size) * 0.618) % 1 - 0.5)
+            self.ax_.plot(
+                position + spread, own, "o", color=COARSE, alpha=0.7, markersize=5
+            )
+            of = "" if own.size == everyone.size else f" of {everyone.size}"
+            ticks.append(f"{plain(group)}\n(n = {own.size}{of})")
+        self.ax_.set_xticks(range(len(ticks)), ticks)
+        self.ax_.set_ylabel(plain(self.name))
+        if self.threshold is not None:
+            self.ax_.axhline(
+                self.threshold,
+                color=FINE,
+                linestyle="--",
+                label=f"cut-off {self.threshold:.4g}",
+            )
+            self.ax_.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0
+            )
+        return self
