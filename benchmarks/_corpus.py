@@ -33,6 +33,13 @@ class Case:
     has_crackles: np.ndarray
     patient: str
     is_normal: bool = False
+    #: The set that crackles were added to.
+    added_to: str = "simulated"
+
+    @property
+    def origin(self) -> str:
+        """The public set that the sound comes from, or "simulated"."""
+        return self.source if self.source in REAL_SETS else self.added_to
 
     @property
     def fold(self) -> int:
@@ -111,6 +118,7 @@ def with_added_crackles(
         np.add.outer(onsets, [-TOLERANCE, TOLERANCE]).reshape(-1, 2),
         np.ones(len(onsets), dtype=bool),
         case.patient,
+        added_to=case.source,
     )
 
 

@@ -16,11 +16,15 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import sklearn_crackles
 from sklearn_crackles import HEEDetector, PatientAverage, Recording
 from sklearn_crackles._base import RecordingStep, SoundStep, TableStep
+from sklearn_crackles.deep._base import BaseVGG16
 
 ESTIMATORS = [
     member
-    for member in map(sklearn_crackles.__dict__.get, sklearn_crackles.__all__)
+    for module in (sklearn_crackles, sklearn_crackles.deep)
+    for member in map(vars(module).get, module.__all__)
     if inspect.isclass(member) and issubclass(member, BaseEstimator)
+    # The networks take images; tests/deep runs scikit-learn's checks on them.
+    if not issubclass(member, BaseVGG16)
 ]
 EXPECTED_FAILURES = {
     (RecordingStep, PatientAverage): {

@@ -24,6 +24,7 @@ from ._common import (
     add_method_option,
     add_run_options,
     check_outputs,
+    check_table_output,
     process_files,
     say,
     write_table,
@@ -103,6 +104,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(
         [args.output, *(p for own in extras.values() for p in own.values())], paths
     )
+    check_table_output(args.output)
     items = [MarkedPath(str(path), args.channel) for path in paths]
     results = process_files(partial(_analyze, counter, extras), items, args)
     rows = [row for row in results if not isinstance(row, Failure)]

@@ -15,6 +15,7 @@ from .._notices import collect, warn
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
+from ..io._integrity import looks_like_sound
 from ..io._output import csv_text, write_text
 from ..pipelines import METHODS
 from ..recording import Recording
@@ -98,6 +99,7 @@ def process_files(
     function: Callable[[Recording], Result],
     paths: Sequence[PathLike],
     args: argparse.Namespace,
+    fate: str = "error",
 ) -> list[Result | Failure]:
     """Apply a function to each file. One that fails is named, and the rest go on."""
     check_n_jobs(args.jobs)
@@ -113,7 +115,7 @@ def process_files(
     )
     for path, result in zip(paths, results, strict=True):
         if isinstance(result, Failure):
-            say(f"error: {os.fspath(path)}: {result.cause}")
+            say(f"{fate}: {os.fspath(path)}: {result.cause}")
     return results
 
 
@@ -145,6 +147,12 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike]) ->
             raise ValueError(
                 f"{output} cannot be written: {folder} is no writable folder."
             )
+
+
+def check_table_output(path: Path | None) -> None:
+    """Refuse to put a table over a recording, as a slip like ``-o *.wav`` would."""
+    if path is not None and path.is_file() and looks_like_sound(path):
+        raise ValueError(f"{path} is a sound file, and is not overwritten.")
 
 
 def write_table(path: Path | None, table: Any) -> None:

@@ -113,7 +113,10 @@ def _evaluate(args: argparse.Namespace, study: Bunch, notes: list[str]) -> Evalu
         memory = folder if args.method == "adaptive" else None
         counter = make_counter(args.method, memory=memory)
         findings = process_files(
-            partial(_screen, counter, args.exclude_flagged), study.data, args
+            partial(_screen, counter, args.exclude_flagged),
+            study.data,
+            args,
+            "excluded",
         )
         rows = list(zip(study.frame["file"], study.patient, findings, strict=True))
         used = np.array([isinstance(finding, list) for finding in findings])

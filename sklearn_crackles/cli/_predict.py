@@ -16,6 +16,7 @@ from ._common import (
     add_run_options,
     add_study_arguments,
     check_outputs,
+    check_table_output,
     crackles_per_breath,
     files_of_study,
     process_files,
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     average, classifier = _read_model(args.model)
     study = read_study(args, require_label=False)
     check_outputs([args.output], [args.model, *files_of_study(args, study)])
+    check_table_output(args.output)
     counts = process_files(
         partial(crackles_per_breath, average.transformer_), study.data, args
     )

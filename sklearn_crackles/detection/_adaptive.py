@@ -22,10 +22,21 @@ def detect_adaptive(
     x: FloatArray, sample_rate: float, *, sensitivity: float = 0.5
 ) -> CrackleEvents:
     """Find the crackles of one signal; see :class:`AdaptiveDetector`."""
+    weights = np.array([WEIGHTS[name] for name in CUE_LIMITS])
+    return detect_with_weights(x, sample_rate, weights, INTERCEPT, sensitivity)
+
+
+def detect_with_weights(
+    x: FloatArray,
+    sample_rate: float,
+    weights: FloatArray,
+    intercept: float,
+    sensitivity: float,
+) -> CrackleEvents:
+    """Do the same with any weights, so that they can be cross-validated."""
     sound = analysis_sound(np.asarray(x, dtype=np.float64), sample_rate)
     time, cues = find_candidates(sound)
-    weights = np.array([WEIGHTS[name] for name in CUE_LIMITS])
-    score = expit(INTERCEPT + np.einsum("nk,k", cues, weights))
+    score = expit(intercept + np.einsum("nk,k", cues, weights))
     kept = score >= 1 - sensitivity
     time, score = time[kept], score[kept]
     sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)

@@ -1,5 +1,6 @@
 """Writing files whole or not at all, and tables that stay text in a spreadsheet."""
 
+import math
 import re
 import uuid
 from collections.abc import Iterator
@@ -38,9 +39,11 @@ def write_text(path: PathLike, text: str) -> None:
 
 def csv_text(table: "pd.DataFrame") -> str:
     """Return CSV, with an apostrophe before text that would be read as a formula."""
-    safe = table.astype(object).map(_as_text).rename(columns=_as_text)
-    return safe.to_csv(index=False, lineterminator="\n", float_format="%.6g")
+    safe = table.astype(object).map(_as_text)
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def _as_text(value: Any) -> Any:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value

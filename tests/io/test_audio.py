@@ -1,0 +1,199 @@
+import os
+import struct
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_crackles import AdaptiveDetector, read_recording
+
+RATE = 8000
+LOSSLESS = [
+    ("WAV", "PCM_16"),
+    ("WAV", "PCM_24"),
+    ("WAV", "PCM_32"),
+    ("WAV", "FLOAT"),
+    ("WAV", "DOUBLE"),
+    ("WAVEX", "PCM_24"),
+    ("RF64", "PCM_16"),
+    ("W64", "PCM_16"),
+    ("AU", "PCM_16"),
+    ("CAF", "PCM_16"),
+    ("FLAC", "PCM_16"),
+    ("FLAC", "PCM_24"),
+    ("AIFF", "PCM_16"),
+    ("AIFF", "FLOAT"),
+]
+LOSSY = [
+    ("WAV", "PCM_U8"),
+    ("OGG", "VORBIS"),
+    ("OGG", "OPUS"),
+    ("MP3", "MPEG_LAYER_III"),
+]
+
+
+@pytest.fixture(scope="module")
+def sound(cohort):
+    x = soxr.resample(cohort.data[2].samples, 4000, RATE)
+    return np.round(x / np.abs(x).max() * 16_000) / 32_768
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(samples, kind="WAV", subtype="PCM_16", rate=RATE, name="sound.dat"):
+        with (tmp_path / name).open("wb") as file:
+            soundfile.write(file, samples, rate, subtype, format=kind)
+        return tmp_path / name
+
+    return write
+
+
+def count(path):
+    return len(AdaptiveDetector().detect([path])[0])
+
+
+@pytest.mark.parametrize(("kind", "subtype"), LOSSLESS)
+def test_lossless_forms_give_the_same_samples(kind, subtype, sound, save):
+    recording = read_recording(save(sound, kind, subtype))
+    assert recording.sample_rate == RATE
+    assert_array_equal(recording.samples, sound)
+
+
+@pytest.mark.parametrize(("kind", "subtype"), LOSSY)
+@pytest.mark.parametrize("n_channels", [1, 2])
+def test_lossy_forms_give_nearly_the_same(kind, subtype, n_channels, sound, save):
+    samples = read_recording(
+        save(np.tile(sound[:, None], n_channels), kind, subtype)
+    ).samples
+    assert np.corrcoef(samples, sound)[0, 1] > 0.95
+
+
+@pytest.mark.parametrize(("kind", "subtype"), LOSSLESS + LOSSY)
+@pytest.mark.parametrize("share", [0.0001, 0.01, 0.5, 0.999])
+def test_a_truncated_file_is_refused(kind, subtype, share, sound, save):
+    path = save(sound, kind, subtype)
+    os.truncate(path, int(path.stat().st_size * share))
+    with pytest.raises(ValueError, match=r"sound\.dat.*(truncated|empty)"):
+        read_recording(path)
+
+
+def test_a_cut_between_ogg_pages_or_mp3_frames_is_refused(sound, save):
+    for kind, subtype, sync in [
+        ("OGG", "VORBIS", b"OggS"),
+        ("MP3", "MPEG_LAYER_III", b"\xff\xe3"),
+    ]:
+        path = save(sound, kind, subtype)
+        content = path.read_bytes()
+        path.write_bytes(content[: content.index(sync, len(content) // 2)])
+        with pytest.raises(ValueError, match="truncated"):
+            read_recording(path)
+
+
+@pytest.mark.parametrize("rate", [2000, 11_025, 44_100, 192_000])
+def test_rate_and_offset_barely_change_the_count(rate, sound, save):
+    expected = count(save(sound))
+    path = save(soxr.resample(sound, RATE, rate) + 0.3, subtype="PCM_24", rate=rate)
+    assert expected > 20
+    assert count(path) == pytest.approx(expected, rel=0.35 if rate < 4000 else 0.05)
+
+
+@pytest.mark.parametrize(
+    "name", ["no suffix", "x.raw", "x.mp3", "-é 肺, 1.WAV", os.fsdecode(b"\xe9.wav")]
+)
+def test_the_name_does_not_matter(name, sound, save):
+    assert_array_equal(read_recording(save(sound, name=name)).samples, sound)
+
+
+def wav(data, before=b"", after=b"", size=None, align=2):
+    header = b"fmt " + struct.pack("<IHHIIHH", 16, 1, 1, RATE, 2 * RATE, align, 16)
+    body = (
+        b"WAVE"
+        + header
+        + before
+        + b"data"
+        + struct.pack("<I", len(data) if size is None else size)
+        + data
+        + after
+    )
+    return b"RIFF" + struct.pack("<I", len(body)) + body
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"before": b"odd \3\0\0\0abc\0"},
+        {"before": b"odd \3\0\0\0abc"},
+        {"before": b"JUNK\4\0\0\0data", "after": b"note\0\4\0\0" + b"x" * 1024},
+        {"size": 0xFFFFFFFF},
+        {"align": 4},
+    ],
+    ids=["odd", "odd without padding", "unknown", "streamed", "wrong alignment"],
+)
+def test_unusual_wav_chunks(options, tmp_path):
+    samples = np.arange(-1000, 1000, dtype="<i2")
+    (tmp_path / "a").write_bytes(wav(samples.tobytes(), **options))
+    assert_array_equal(read_recording(tmp_path / "a").samples * 32_768, samples)
+
+
+def test_sound_beyond_an_unfinished_header_is_reported(tmp_path):
+    (tmp_path / "a").write_bytes(wav(np.arange(2000, dtype="<i2").tobytes(), size=1000))
+    with pytest.warns(UserWarning, match="3,000 bytes after"):
+        read_recording(tmp_path / "a")
+
+
+def test_flac_of_unknown_length(sound, save):
+    path = save(sound, "FLAC")
+    content = bytearray(path.read_bytes())
+    content[22:26] = bytes(4)
+    path.write_bytes(content)
+    assert_array_equal(read_recording(path).samples, sound)
+
+
+def test_equal_or_silent_channels_are_mono(sound, save):
+    dither = np.random.default_rng(0).integers(-1, 2, sound.size) / 32_768
+    for pair in [
+        (sound, sound),
+        (0 * sound, sound),
+        (sound, dither),
+        (sound, sound + dither),
+    ]:
+        assert_allclose(
+            read_recording(save(np.column_stack(pair))).samples, sound, atol=1 / 32_768
+        )
+
+
+def test_different_channels_need_a_choice(sound, save):
+    path = save(np.column_stack([sound, sound[::-1]]))
+    with pytest.raises(ValueError, match=r"sound\.dat.*channel="):
+        read_recording(path)
+    assert_array_equal(read_recording(path, channel=1).samples, sound[::-1])
+    with pytest.raises(ValueError, match="no channel 2"):
+        read_recording(path, channel=2)
+    with pytest.raises(ValueError, match="no channel 1"):
+        read_recording(save(sound), channel=1)
+
+
+def test_limits_come_before_reading_and_can_be_raised(sound, save, monkeypatch):
+    path = save(sound, rate=1)  # 20 hours
+    with monkeypatch.context() as patch:
+        patch.delattr(soundfile.SoundFile, "read")
+        with pytest.raises(ValueError, match="SKLEARN_CRACKLES_MAX_DURATION"):
+            read_recording(path)
+    monkeypatch.setenv("SKLEARN_CRACKLES_MAX_DURATION", "1e5")
+    assert read_recording(path).duration == sound.size
+    monkeypatch.setenv("SKLEARN_CRACKLES_MAX_SAMPLES", "1000")
+    with pytest.raises(ValueError, match="SKLEARN_CRACKLES_MAX_SAMPLES"):
+        read_recording(path)
+
+
+def test_what_is_no_sound_is_named(tmp_path, save):
+    (tmp_path / "a.wav").write_text("file,patient,label\n" * 10)
+    with pytest.raises(ValueError, match=r"a\.wav: not a readable sound"):
+        read_recording(tmp_path / "a.wav")
+    with pytest.raises(ValueError, match=r"sound\.dat.*empty"):
+        read_recording(save(np.empty(0)))
+    with pytest.raises(ValueError, match=r"sound\.dat.*NaN"):
+        read_recording(save(np.array([0, np.nan]), subtype="FLOAT"))
