@@ -16,7 +16,8 @@ from sklearn_crackles import (
     make_ipf_pipeline,
 )
 from sklearn_crackles._base._stateless import run_to_last_step
-from sklearn_crackles.detection._adaptive import detect_with_weights
+from sklearn_crackles.detection._adaptive import detect_with_scorer
+from sklearn_crackles.detection._scorer import Scorer
 
 from ._corpus import (
     N_FOLDS,
@@ -28,7 +29,7 @@ from ._corpus import (
     with_added_crackles,
 )
 from ._tables import auc_with_interval, print_table, with_interval
-from .fit_scorer import candidates_of, fit, training_cases
+from .fit_scorer import learn_scorer
 
 #: Finds the sorted onsets of a case.
 Finder = Callable[[Case], np.ndarray]
@@ -49,11 +50,11 @@ def run() -> None:
     print_table(
         "Crackles per second, crackling against other sound",
         headings,
-        _rows(real, cases),
+        _rows(cases),
     )
 
 
-def _rows(real: list[Case], cases: list[Case]) -> Iterator[list[str]]:
+def _rows(cases: list[Case]) -> Iterator[list[str]]:
     for name, detector in [
         ("HEE", HEEDetector()),
         (
@@ -69,30 +70,28 @@ def _rows(real: list[Case], cases: list[Case]) -> Iterator[list[str]]:
     ]:
         yield [name, *_figures(_finder_of(detector), cases)]
 
-    training = training_cases(real)
-    candidates = candidates_of(training)
-
-    def learned_from(keep: Callable[[Case], bool]) -> Finder:
-        rows = [k for k, case in enumerate(training) if keep(case)]
-        scorer = fit([training[k] for k in rows], [candidates[k] for k in rows])
-        return lambda case: np.sort(
-            detect_with_weights(
-                case.sound.samples, case.sound.sample_rate, *scorer, 0.5
-            ).onset
-        )
-
-    by_fold = [learned_from(lambda case, k=k: case.fold != k) for k in range(N_FOLDS)]
+    by_fold = [_finder_with(learn_scorer((fold,))) for fold in range(N_FOLDS)]
     yield [
         "**Adaptive, cross-validated by patient**",
         *_figures(lambda case: by_fold[case.fold](case), cases),
     ]
     unseen = [case for case in cases if case.fold in UNSEEN_FOLDS]
-    finder = learned_from(lambda case: case.fold not in UNSEEN_FOLDS)
-    yield ["Adaptive, on the third set aside during design", *_figures(finder, unseen)]
+    yield [
+        "Adaptive, on the third set aside",
+        *_figures(_finder_with(learn_scorer(UNSEEN_FOLDS)), unseen),
+    ]
     for source in REAL_SETS:
         others = [case for case in cases if case.origin != source]
-        finder = learned_from(lambda case, s=source: case.origin in (s, "simulated"))
+        finder = _finder_with(learn_scorer(sets=(source,)))
         yield [f"Adaptive, fitted on {source} alone", *_figures(finder, others)]
+
+
+def _finder_with(scorer: Scorer) -> Finder:
+    return lambda case: (
+        detect_with_scorer(
+            case.sound.samples, case.sound.sample_rate, scorer, 0.5
+        ).onset
+    )
 
 
 def _finder_of(detector: Any) -> Finder:

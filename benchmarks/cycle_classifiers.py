@@ -16,10 +16,13 @@ from sklearn.utils import Bunch
 from sklearn_crackles import RecordingSet, make_sound_classifier
 from sklearn_crackles.datasets import load_icbhi, load_sprsound
 from sklearn_crackles.deep import SpectrogramImage, VGG16Classifier
+from sklearn_crackles.detection._scorer import SHIPPED, Scorer
 from sklearn_crackles.metrics import icbhi_score
 
 from ._corpus import N_FOLDS, UNSEEN_FOLDS, fold_of
+from ._sound_table import SoundTable
 from ._tables import auc_with_interval, print_table, with_interval
+from .fit_scorer import learn_scorer
 
 
 def small_vgg16() -> VGG16Classifier:
@@ -27,28 +30,27 @@ def small_vgg16() -> VGG16Classifier:
     return VGG16Classifier(weights=None, width=0.125, random_state=0)
 
 
-def icbhi_rows(data: Bunch, test_sets: list[np.ndarray]) -> Iterator[list[object]]:
-    """Train on all but each test set in turn, and score the pooled predictions."""
-    sound = make_sound_classifier(n_jobs=-1)
-    features, images = (
-        sound[0].transform(data.data),
-        SpectrogramImage(64).transform(data.data),
-    )
-    tested = np.any(test_sets, axis=0)
+def icbhi_rows(
+    data: Bunch, splits: list[tuple[np.ndarray, Scorer]]
+) -> Iterator[list[object]]:
+    """Train on all but each test set in turn, and score the pooled predictions.
+
+    A split is the mask of its test rows, and a scorer that did not learn from them.
+    """
+    table, images = SoundTable(data.data), SpectrogramImage(64).transform(data.data)
+    tested = np.any([test for test, _ in splits], axis=0)
     two_classes = np.where(data.target == "normal", "normal", "abnormal")
-    for name, model, X in [
-        (
-            'Always "normal"',
-            DummyClassifier(strategy="constant", constant="normal"),
-            features,
-        ),
-        ("`make_sound_classifier()`", sound[1:], features),
-        ("VGG16 from scratch", small_vgg16(), images),
+    for name, model in [
+        ('Always "normal"', DummyClassifier(strategy="constant", constant="normal")),
+        ("`make_sound_classifier()`", make_sound_classifier()[1:]),
+        ("VGG16 from scratch", small_vgg16()),
     ]:
+        is_network = isinstance(model, VGG16Classifier)
         for y in (data.target, two_classes):
             predicted = np.empty_like(y)
-            for test in test_sets:
-                groups = {"groups": data.patient[~test]} if X is images else {}
+            for test, scorer in splits:
+                X = images if is_network else table(scorer)
+                groups = {"groups": data.patient[~test]} if is_network else {}
                 predicted[test] = (
                     clone(model).fit(X[~test], y[~test], **groups).predict(X[test])
                 )
@@ -111,13 +113,12 @@ if __name__ == "__main__":
     icbhi = load_icbhi(args.folder, target_rate=4000)
     if not args.official:
         fold = np.array([fold_of(patient) for patient in icbhi.patient])
-        title, tests = (
-            f"{N_FOLDS} folds by patient",
-            [fold == k for k in np.unique(fold)],
-        )
+        title = f"{N_FOLDS} folds by patient"
+        tests = [(fold == k, learn_scorer((k,))) for k in np.unique(fold).tolist()]
     elif set(icbhi.split) == {"train", "test"}:
         title = "The official split, which has patients 156 and 218 on both sides"
-        tests = [icbhi.split == "test"]
+        # The shipped scorer learned from the official training set only.
+        tests = [(icbhi.split == "test", SHIPPED)]
     else:
         parser.error("--official needs the full set with its train_test list")
     headings = [

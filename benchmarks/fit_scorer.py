@@ -5,6 +5,8 @@ of candidates in a stretch is made to predict its label. Added crackles must be
 found, and simulated sound must give nothing between its own crackles.
 """
 
+import functools
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +25,7 @@ from sklearn_crackles.detection._candidates import (
     Candidates,
     find_candidates,
 )
+from sklearn_crackles.detection._scorer import Scorer
 from sklearn_crackles.dsp._envelopes import analysis_sound
 from sklearn_crackles.dsp._filters import butterworth
 
@@ -92,7 +95,26 @@ def candidates_of(cases: list[Case]) -> list[Candidates]:
     return Parallel(-1, prefer="threads")(delayed(find)(case) for case in cases)
 
 
-def fit(cases: list[Case], candidates: list[Candidates]) -> tuple[np.ndarray, float]:
+@functools.cache
+def _material() -> list[tuple[Case, Candidates]]:
+    cases = training_cases(real_cases())
+    return list(zip(cases, candidates_of(cases), strict=True))
+
+
+@functools.cache
+def learn_scorer(
+    without_folds: Collection[int] = (), sets: Collection[str] = REAL_SETS
+) -> Scorer:
+    """Fit on some of the public sets, less the patients of some folds."""
+    kept = [
+        (case, candidates)
+        for case, candidates in _material()
+        if case.fold not in without_folds and case.origin in (*sets, "simulated")
+    ]
+    return fit(*map(list, zip(*kept, strict=True)))
+
+
+def fit(cases: list[Case], candidates: list[Candidates]) -> Scorer:
     """Return the weight of each cue, and the intercept."""
     spans, cues, owner = _tabulate(cases, candidates)
     mean, scale = cues.mean(axis=0), cues.std(axis=0)
@@ -140,8 +162,8 @@ def fit(cases: list[Case], candidates: list[Candidates]) -> tuple[np.ndarray, fl
     beta = minimize(loss, start, jac=True, method="L-BFGS-B").x[:-3]
     weights = beta[:-1] / scale
     if not is_normal.any():
-        return weights, float(beta[-1] - mean @ weights)
-    return weights, _intercept(cases, candidates, weights)
+        return Scorer(weights, float(beta[-1] - mean @ weights))
+    return Scorer(weights, _intercept(cases, candidates, weights))
 
 
 def _tabulate(
@@ -189,8 +211,7 @@ def _intercept(
 
 
 if __name__ == "__main__":
-    cases = training_cases(real_cases())
-    weights, intercept = fit(cases, candidates_of(cases))
+    weights, intercept = learn_scorer()
     print(f"INTERCEPT = {intercept:.2f}\nWEIGHTS = {{")
     for name, value in zip(CUE_LIMITS, weights, strict=True):
         print(f'    "{name}": {value:.2f},')

@@ -4,13 +4,14 @@ The recordings are read from ``$SKLEARN_CRACKLES_DATA``.
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import permutations
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import QuantileTransformer
 
 from sklearn_crackles import (
     BreathCycleDetector,
@@ -24,7 +25,9 @@ from sklearn_crackles.quality import FLAGS
 
 from . import _real_detectors
 from ._corpus import UNSEEN_FOLDS, fold_of
+from ._sound_table import SoundTable
 from ._tables import auc_with_interval, print_table, with_interval
+from .fit_scorer import learn_scorer
 
 
 def breaths() -> None:
@@ -80,49 +83,55 @@ def classifier() -> None:
 
 def _classifier_rows() -> Iterator[list[str]]:
     sets = {"SPRSound": load_sprsound(), "ICBHI": load_icbhi()}
-    default = make_sound_classifier(n_jobs=-1)
-    learner = make_pipeline(*(step for _, step in default.steps[1:]))
-    for features, extractor in [
-        ("default", default[0]),
-        ("MFCC", FeatureExtractor("mfcc", n_jobs=-1)),
-    ]:
-        # The features learn nothing, so they are computed once for all folds.
-        tables = {name: extractor.transform(data.data) for name, data in sets.items()}
-        for name, data in sets.items():
-            X, y, patient = tables[name], data.crackles, data.patient
-            fold = np.array([fold_of(one) for one in patient])
-            score = cross_val_predict(
-                learner, X, y, cv=PredefinedSplit(fold), method="decision_function"
+    learner = make_sound_classifier()[1:]
+    ranked = make_pipeline(
+        QuantileTransformer(n_quantiles=20),
+        LogisticRegression(C=0.15, class_weight="balanced", max_iter=1000),
+    )
+    for features, model, tables in [
+        (
+            "**make_sound_classifier()**",
+            learner,
+            {name: SoundTable(data.data) for name, data in sets.items()},
+        ),
+        *(
+            (
+                family,
+                ranked,
+                {name: _fixed_table(family, data.data) for name, data in sets.items()},
             )
+            for family in ("transients", "mfcc")
+        ),
+    ]:
+        for name, data in sets.items():
+            y, fold = data.crackles, np.array([fold_of(one) for one in data.patient])
+            score = np.empty(y.size)
+            for k in np.unique(fold).tolist():
+                X, test = tables[name](learn_scorer((k,))), fold == k
+                score[test] = (
+                    clone(model).fit(X[~test], y[~test]).decision_function(X[test])
+                )
             yield [
                 features,
                 name,
-                "its other patients (6 folds)",
-                auc_with_interval(y, score, patient),
+                "its other patients",
+                auc_with_interval(y, score, data.patient),
             ]
-            if features == "default":
-                test = np.isin(fold, UNSEEN_FOLDS)
-                score = (
-                    clone(learner).fit(X[~test], y[~test]).decision_function(X[test])
-                )
-                yield [
-                    features,
-                    name,
-                    "the third set aside",
-                    auc_with_interval(y[test], score, patient[test]),
-                ]
         for train, test in permutations(sets):
-            score = (
-                clone(learner)
-                .fit(tables[train], sets[train].crackles)
-                .decision_function(tables[test])
-            )
+            scorer = learn_scorer(sets=(train,))
+            fitted = clone(model).fit(tables[train](scorer), sets[train].crackles)
+            score = fitted.decision_function(tables[test](scorer))
             yield [
                 features,
                 train,
                 test,
                 auc_with_interval(sets[test].crackles, score, sets[test].patient),
             ]
+
+
+def _fixed_table(family: str, sounds: list) -> Callable[[object], np.ndarray]:
+    table = FeatureExtractor(family, n_jobs=-1).transform(sounds)
+    return lambda scorer: table
 
 
 def quality() -> None:

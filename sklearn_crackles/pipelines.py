@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sklearn.base import clone
+from sklearn.compose import ColumnTransformer, make_column_selector
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import QuantileTransformer
@@ -19,6 +21,15 @@ from .separation import IEMFDSeparator
 __all__ = ["make_ipf_pipeline", "make_sound_classifier"]
 
 METHODS = ("adaptive", "published")
+
+# Columns and their weights. The many band statistics can also tell one patient or
+# stethoscope from another, so they count only where the labels insist.
+_FEATURE_GROUPS = {
+    "scores": ("^score_", 1.0),
+    "cues": ("^transient_cue_", 0.5),
+    "bands": ("^transient_(?!cue_)", 0.1),
+    "tonality": ("^tonality_", 0.3),
+}
 
 
 def make_ipf_pipeline(
@@ -86,9 +97,11 @@ def make_sound_classifier(
 ) -> Pipeline:
     """Make a classifier of cycles or recordings, for two classes or more.
 
-    The steps are ``"features"`` (the transients and tonality of
-    ``FeatureExtractor``), ``"scale"`` (ranks) and ``"classify"`` (a logistic
-    regression with balanced classes; search its ``C``). It comes unfitted.
+    The steps are ``"features"`` (the crackle scores, transients and tonality of
+    ``FeatureExtractor``), ``"scale"`` (weighted ranks) and ``"classify"`` (a logistic
+    regression with balanced classes). It comes unfitted. It is regularised for few
+    patients and a change of stethoscope; with much data, search ``classify__C``
+    upwards.
 
     Parameters
     ----------
@@ -107,19 +120,30 @@ def make_sound_classifier(
         The unfitted pipeline.
     """
     features = FeatureExtractor(
-        ("transients", "tonality"),
+        ("crackle_scores", "transients", "tonality"),
         sample_rate=sample_rate,
         n_jobs=n_jobs,
         memory=memory,
         verbose=verbose,
     )
+    ranks = QuantileTransformer(n_quantiles=20, subsample=None)
+    scale = ColumnTransformer(
+        [
+            (name, clone(ranks), make_column_selector(pattern))
+            for name, (pattern, _) in _FEATURE_GROUPS.items()
+        ],
+        remainder=ranks,
+        transformer_weights={
+            name: weight for name, (_, weight) in _FEATURE_GROUPS.items()
+        },
+    )
     return Pipeline(
         [
-            ("features", features),
-            ("scale", QuantileTransformer(n_quantiles=20, subsample=None)),
+            ("features", features.set_output(transform="pandas")),
+            ("scale", scale),
             (
                 "classify",
-                LogisticRegression(C=0.15, class_weight="balanced", max_iter=1000),
+                LogisticRegression(C=0.05, class_weight="balanced", max_iter=1000),
             ),
         ]
     )

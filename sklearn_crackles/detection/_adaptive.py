@@ -14,29 +14,24 @@ from ..dsp._shape import measure_shapes
 from ..events import CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector
-from ._candidates import CUE_LIMITS, find_candidates
-from ._scorer import INTERCEPT, WEIGHTS
+from ._candidates import find_candidates
+from ._scorer import SHIPPED, Scorer
 
 
 def detect_adaptive(
     x: FloatArray, sample_rate: float, *, sensitivity: float = 0.5
 ) -> CrackleEvents:
     """Find the crackles of one signal; see :class:`AdaptiveDetector`."""
-    weights = np.array([WEIGHTS[name] for name in CUE_LIMITS])
-    return detect_with_weights(x, sample_rate, weights, INTERCEPT, sensitivity)
+    return detect_with_scorer(x, sample_rate, SHIPPED, sensitivity)
 
 
-def detect_with_weights(
-    x: FloatArray,
-    sample_rate: float,
-    weights: FloatArray,
-    intercept: float,
-    sensitivity: float,
+def detect_with_scorer(
+    x: FloatArray, sample_rate: float, scorer: Scorer, sensitivity: float
 ) -> CrackleEvents:
     """Do the same with any weights, so that they can be cross-validated."""
     sound = analysis_sound(np.asarray(x, dtype=np.float64), sample_rate)
     time, cues = find_candidates(sound)
-    score = expit(intercept + np.einsum("nk,k", cues, weights))
+    score = expit(scorer.log_odds(cues))
     kept = score >= 1 - sensitivity
     time, score = time[kept], score[kept]
     sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)

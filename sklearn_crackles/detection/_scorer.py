@@ -3,6 +3,13 @@
 ``python -m benchmarks.fit_scorer`` prints them; docs/adaptive.md names the data.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import FloatArray
+from ._candidates import CUE_LIMITS
+
 INTERCEPT = -14.75
 WEIGHTS = {
     "contrast": 5.46,
@@ -16,3 +23,17 @@ WEIGHTS = {
     "high_share": -0.62,
     "company": 1.58,
 }
+
+
+class Scorer(NamedTuple):
+    """A weight for each of ``CUE_LIMITS``, and an intercept."""
+
+    weights: FloatArray
+    intercept: float
+
+    def log_odds(self, cues: FloatArray) -> FloatArray:
+        """Give each candidate the logit of its score."""
+        return self.intercept + np.einsum("nk,k", cues, self.weights)
+
+
+SHIPPED = Scorer(np.array([WEIGHTS[name] for name in CUE_LIMITS]), INTERCEPT)

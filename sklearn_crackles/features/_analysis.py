@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import FloatArray
+from ..detection._candidates import Candidates, find_candidates
 from ..dsp._emd import crackle_imfs
 from ..dsp._envelopes import analysis_sound
 from ..dsp._filters import resample, unit_peak
@@ -46,6 +47,11 @@ class Analysis:
     def lung_band(self) -> FloatArray:
         """The sound as the adaptive methods take it."""
         return analysis_sound(self.samples, self.sample_rate)
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        """The transients that ``AdaptiveDetector`` would score."""
+        return find_candidates(self.lung_band)
 
     @cached_property
     def emd_part(self) -> FloatArray:

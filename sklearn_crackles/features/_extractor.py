@@ -15,6 +15,7 @@ from ._analysis import MENDES_RATE, Analysis
 from ._garch import import_arch
 from ._mendes import MENDES_FEATURES
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
+from ._scores import SCORE_NAMES, score_features
 from ._tonality import TONALITY_NAMES, tonality_features
 from ._transients import TRANSIENT_NAMES, transient_features
 
@@ -24,6 +25,7 @@ _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
     "acoustic": acoustic_features,
     "transients": transient_features,
     "tonality": tonality_features,
+    "crackle_scores": score_features,
 }
 
 
@@ -56,7 +58,9 @@ class FeatureExtractor(TableStep):
           ``std`` columns measure level.
         - ``"transients"``: peak rates, quantiles and kurtosis of seven whitened band
           envelopes, each divided by its running median, and the shape and timing of
-          the peaks. These are the best for crackles.
+          the peaks.
+        - ``"crackle_scores"``: rates and top values of ``AdaptiveDetector``'s scores,
+          whose weights were learned from SPRSound, ICBHI and KAUH.
         - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
@@ -147,6 +151,7 @@ class FeatureExtractor(TableStep):
                 "acoustic": ACOUSTIC_NAMES,
                 "transients": TRANSIENT_NAMES,
                 "tonality": TONALITY_NAMES,
+                "crackle_scores": SCORE_NAMES,
             }
             return _Feature(wide.get(entry, [str(entry)]), str(entry))
         if callable(entry):
@@ -168,11 +173,13 @@ class FeatureExtractor(TableStep):
         # A user's function is never cached: an edit to it would go unnoticed.
         return super()._method_parameters() | {"families": sorted(self._families())}
 
+    def _analysis(self, recording: Recording) -> Analysis:
+        parameters = super()._method_parameters()
+        return Analysis(recording.samples, recording.sample_rate, **parameters)
+
     def _compute_families(self, recording: Recording) -> dict[str, ArrayLike]:
-        parameters = self._method_parameters()
-        families = parameters.pop("families")
-        analysis = Analysis(recording.samples, recording.sample_rate, **parameters)
-        return {name: _FAMILIES[name](analysis) for name in families}
+        analysis = self._analysis(recording)
+        return {name: _FAMILIES[name](analysis) for name in self._families()}
 
     def _row(self, recording: Recording) -> FloatArray:
         built_in = self._cached(self._compute_families, recording)

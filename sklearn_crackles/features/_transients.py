@@ -10,7 +10,6 @@ from ..detection._candidates import (
     CUE_LIMITS,
     MIN_CONTRAST,
     MIN_SEPARATION,
-    find_candidates,
 )
 from ..dsp._envelopes import (
     ENVELOPE_RATE,
@@ -51,7 +50,7 @@ TRANSIENT_NAMES = [
         f"transient_{low}_{high}_{name}"
         for (low, high), name in product(_BANDS, _STATISTICS)
     ),
-    *(f"transient_{name}" for name in CUE_LIMITS),
+    *(f"transient_cue_{name}" for name in CUE_LIMITS),
     "transient_time",
     "transient_breath_time",
     "transient_breath_level",
@@ -61,14 +60,17 @@ TRANSIENT_NAMES = [
 def transient_features(analysis: Analysis) -> FloatArray:
     """Return the features in the order of ``TRANSIENT_NAMES``.
 
-    They use the candidates of ``AdaptiveDetector`` but not its learned weights, so a
-    cross-validation on the data behind those weights stays honest.
+    They use the candidates of ``AdaptiveDetector`` but not its learned weights.
     """
     sound = analysis.lung_band
     envelopes = band_envelopes(sound, _BANDS, whitener=level_free_whitener(sound))
     contrasts = [contrast(envelope, background(envelope)) for envelope in envelopes]
     return np.concatenate(
-        [*map(_band_statistics, contrasts), _mean_cues(sound), _timing(envelopes[-1])]
+        [
+            *map(_band_statistics, contrasts),
+            _mean_cues(analysis.candidates.cues),
+            _timing(envelopes[-1]),
+        ]
     )
 
 
@@ -85,9 +87,8 @@ def _band_statistics(ratio: FloatArray) -> FloatArray:
     ]
 
 
-def _mean_cues(sound: FloatArray) -> FloatArray:
+def _mean_cues(cues: FloatArray) -> FloatArray:
     """Average the candidates' cues, giving the clearest most weight."""
-    _, cues = find_candidates(sound)
     weight = np.maximum(cues[:, 0] - np.log(MIN_CONTRAST), 0) ** 2
     return np.average(
         np.vstack([cues, _NOISE_CUES]), axis=0, weights=np.append(weight, _NOISE_WEIGHT)

@@ -1,10 +1,11 @@
 """Reading sound files."""
 
+import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,15 @@ from .._typing import FloatArray, PathLike
 from .._validation import check_number
 from ..events import BreathCycles
 from ..recording import Recording
-from ._integrity import check_container
+from ._integrity import inspect_container
 
+_LOSSY = {"OGG", "MP3"}
+_FORMATS = {"WAV", "WAVEX", "RF64", "AIFF", "FLAC", *_LOSSY}
 # What libsndfile reports as the length of a stream whose header gives none.
 _UNKNOWN_LENGTH = 2**62
 _BLOCK = 2**16
 # A channel, or the difference of two, is silent under this share of the loudest.
-_SILENT_SHARE = 1e-3
+_SILENT_SHARE, _LOSSY_SILENT_SHARE = 0.001, 0.05
 # So is one with only 16-bit dither, if the loudest is well above that.
 _DITHER = 1.5 / 32_768
 
@@ -72,10 +75,10 @@ def read_recording(
         cycles = path.cycles if cycles is None else cycles
     check_number("channel", channel, closed="left", integer=True, optional=True)
     name = os.fspath(path)
-    frames, sample_rate = _decode(name)
+    frames, sample_rate, is_lossy = _decode(name)
     if frames.ndim == 2 or channel:
         channels = frames.reshape(len(frames), -1).T
-        frames = channels[_choose_channel(name, channels, channel)]
+        frames = channels[_choose_channel(name, channels, channel, is_lossy)]
     frames.flags.writeable = False
     ends = None
     if isinstance(cycles, BreathCycles):
@@ -87,23 +90,31 @@ def read_recording(
     )
 
 
-def _decode(name: str) -> tuple[FloatArray, int]:
+def _decode(name: str) -> tuple[FloatArray, int, bool]:
     import soundfile
 
     with Path(name).open("rb", buffering=0) as file:
         if os.fstat(file.fileno()).st_size == 0:
             raise ValueError(f"{name}: the file is empty.")
-        least = check_container(name, file)
+        least, unpadded = inspect_container(name, file)
         try:
             # A descriptor keeps libsndfile from going by the name. It closes this one.
-            with soundfile.SoundFile(os.dup(file.fileno())) as sound:
+            source = (
+                _padded(name, file, unpadded) if unpadded else os.dup(file.fileno())
+            )
+            with soundfile.SoundFile(source) as sound:
+                if sound.format not in _FORMATS:
+                    raise ValueError(
+                        f"{name}: {sound.format} files are not read, as a truncated "
+                        "one would go unnoticed. Convert it to WAV or FLAC."
+                    )
                 if sound.frames < _UNKNOWN_LENGTH:
                     least = sound.frames if least is None else least
                     _check_size(name, sound, sound.frames)
                     frames = sound.read(sound.frames)
                 else:
                     frames = np.concatenate(list(_blocks(name, sound)))
-                rate = sound.samplerate
+                rate, is_lossy = sound.samplerate, sound.format in _LOSSY
         except soundfile.LibsndfileError as error:
             raise ValueError(
                 f"{name}: not a readable sound file, or a damaged or truncated one "
@@ -116,7 +127,16 @@ def _decode(name: str) -> tuple[FloatArray, int]:
         )
     if len(frames) == 0:
         raise ValueError(f"{name}: the recording is empty.")
-    return frames, rate
+    return frames, rate, is_lossy
+
+
+def _padded(name: str, file: BinaryIO, offsets: tuple[int, ...]) -> io.BytesIO:
+    """Put in the bytes that a careless writer left out, as libsndfile insists."""
+    check_sound_size(name, 0, os.fstat(file.fileno()).st_size // 8)
+    content = bytearray(file.read())
+    for offset in reversed(offsets):
+        content.insert(offset, 0)
+    return io.BytesIO(content)
 
 
 def _check_size(name: str, sound: Any, n_frames: int) -> None:
@@ -133,7 +153,9 @@ def _blocks(name: str, sound: Any) -> Iterator[FloatArray]:
         n_frames += len(block) or 1
 
 
-def _choose_channel(name: str, channels: FloatArray, channel: int | None) -> int:
+def _choose_channel(
+    name: str, channels: FloatArray, channel: int | None, is_lossy: bool
+) -> int:
     if channel is not None:
         if channel >= len(channels):
             raise ValueError(
@@ -145,7 +167,8 @@ def _choose_channel(name: str, channels: FloatArray, channel: int | None) -> int
         raise ValueError(f"{name}: the sound contains NaN or infinity.")
     levels = [row.std() for row in channels]
     loudest = int(np.argmax(levels))
-    silence = max(_SILENT_SHARE * levels[loudest], min(_DITHER, levels[loudest] / 10))
+    share = _LOSSY_SILENT_SHARE if is_lossy else _SILENT_SHARE
+    silence = max(share * levels[loudest], min(_DITHER, levels[loudest] / 10))
     for row, level in zip(channels, levels, strict=True):
         if level > silence and (row - channels[loudest]).std() > silence:
             raise ValueError(

@@ -3,12 +3,19 @@
 import mmap
 import re
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, NamedTuple
 
 from .._notices import warn
 
 # Sizes that programs write when they stream a sound whose length they do not know.
 _STREAMED = {0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x80000000}
+# The chunk that holds the sound, and the byte order, of WAV and AIFF.
+_CHUNKED: dict[bytes, tuple[bytes, Literal["little", "big"]]] = {
+    b"RIFF": (b"data", "little"),
+    b"RF64": (b"data", "little"),
+    b"RIFX": (b"data", "big"),
+    b"FORM": (b"SSND", "big"),
+}
 _CHUNK_NAME = re.compile(rb"\x00?([A-Za-z_][ -~]{3}|ID3|TAG)")
 _SIGNATURE = re.compile(
     rb"(RIF[FX]|RF64)....WAVE|FORM....AIF|fLaC|OggS|ID3[\2-\4]", re.DOTALL
@@ -24,26 +31,29 @@ _MPEG1_RATES = (44_100, 48_000, 32_000, 0)
 _MP3_SLACK = 4 * 1152
 
 
-def check_container(name: str, file: BinaryIO) -> int | None:
-    """Raise ValueError if a file ends before its container does.
+class Inspection(NamedTuple):
+    """What a file's container says that libsndfile would not."""
 
-    For MP3, whose length libsndfile may only estimate, return the least number of
-    samples that must come out.
-    """
+    #: For MP3, whose length libsndfile may only estimate: samples that must come out.
+    least_samples: int | None = None
+    #: Offsets at which an odd-sized chunk lacks the byte that should pad it.
+    unpadded: tuple[int, ...] = ()
+
+
+def inspect_container(name: str, file: BinaryIO) -> Inspection:
+    """Raise ValueError if a file ends before its container does."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         start = _after_id3(content)
         magic = content[start : start + 4]
-        if magic in (b"RIFF", b"RF64"):
-            _check_chunks(name, content, start, b"data", "little")
-        elif magic in (b"RIFX", b"FORM"):
-            _check_chunks(
-                name, content, start, b"data" if magic == b"RIFX" else b"SSND", "big"
+        if magic in _CHUNKED:
+            return Inspection(
+                unpadded=_check_chunks(name, content, start, *_CHUNKED[magic])
             )
-        elif magic == b"OggS":
+        if _mp3_frame(content, start)[0]:
+            return Inspection(least_samples=_check_mp3(name, content, start))
+        if magic == b"OggS":
             _check_ogg(name, content)
-        elif _mp3_frame(content, start)[0]:
-            return _check_mp3(name, content, start)
-    return None
+    return Inspection()
 
 
 def looks_like_sound(path: Path) -> bool:
@@ -73,15 +83,19 @@ def _check_chunks(
     start: int,
     wanted: bytes,
     order: Literal["little", "big"],
-) -> None:
-    at = start + 12
+) -> tuple[int, ...]:
+    at, unpadded = start + 12, []
     while at + 8 <= len(content):
         size = int.from_bytes(content[at + 4 : at + 8], order)
         if content[at : at + 4] == wanted:
             break
-        at += 8 + size + size % 2
+        at += 8 + size
+        if size % 2 and _lacks_padding(content, at, order):
+            unpadded.append(at)
+        else:
+            at += size % 2
     else:
-        return  # libsndfile refuses a file in which the sound cannot be found.
+        return ()  # libsndfile refuses a file in which the sound cannot be found.
     if content[start + 12 : start + 16] == b"ds64":
         size = int.from_bytes(content[start + 28 : start + 36], "little")
     present = len(content) - at - 8
@@ -93,6 +107,17 @@ def _check_chunks(
             f"{name}: {present - size:,} bytes after the declared sound were not read. "
             "The recorder may have stopped before it finished the header."
         )
+    return tuple(unpadded)
+
+
+def _lacks_padding(
+    content: mmap.mmap, at: int, order: Literal["little", "big"]
+) -> bool:
+    """Tell whether the next chunk starts at once, with a name and a size that fits."""
+    name, size = content[at : at + 4], int.from_bytes(content[at + 4 : at + 8], order)
+    return name in (b"data", b"fmt ", b"SSND", b"COMM") or (
+        name.isalpha() and size < len(content)
+    )
 
 
 def _check_ogg(name: str, content: mmap.mmap) -> None:

@@ -84,7 +84,7 @@ class SearchDisplay:
         import pandas as pd
 
         x, y = self._axes()
-        cells = [self._values(name) for name in (y, x)]
+        cells = [pd.Series(self._values(name)) for name in (y, x)]
         self.table_ = (
             pd.Series(np.asarray(self.scores))
             .groupby(cells, observed=True)

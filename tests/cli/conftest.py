@@ -12,9 +12,8 @@ def study(cohort, tmp_path, monkeypatch):
     lines = ["file,patient,label"]
     for k, sound in enumerate(cohort.data):
         soundfile.write(f"sounds/{k:02d}.wav", sound.samples / 4, 4000, "FLOAT")
-        lines.append(
-            f"sounds/{k:02d}.wav,{cohort.patient[k][1:]},{['non-IPF', 'IPF'][cohort.target[k]]}"
-        )
+        label = "IPF" if cohort.target[k] else "non-IPF"
+        lines.append(f"sounds/{k:02d}.wav,{cohort.patient[k][1:]},{label}")
     (tmp_path / "study.csv").write_text("\n".join(lines) + "\n")
     return tmp_path
 

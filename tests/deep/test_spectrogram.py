@@ -28,4 +28,4 @@ def test_no_click_falls_between_the_columns():
 def test_silence_is_the_bottom_of_the_colour_map():
     (image,) = SpectrogramImage().transform([Recording(np.zeros(99), 4000)])
     assert image.shape == (3, 224, 224)
-    assert (image.T == colormaps["viridis"](0, bytes=True)[:3]).all()
+    assert (colormaps["viridis"](0, bytes=True)[:3] == image.T).all()

@@ -18,9 +18,6 @@ LOSSLESS = [
     ("WAV", "DOUBLE"),
     ("WAVEX", "PCM_24"),
     ("RF64", "PCM_16"),
-    ("W64", "PCM_16"),
-    ("AU", "PCM_16"),
-    ("CAF", "PCM_16"),
     ("FLAC", "PCM_16"),
     ("FLAC", "PCM_24"),
     ("AIFF", "PCM_16"),
@@ -190,6 +187,8 @@ def test_limits_come_before_reading_and_can_be_raised(sound, save, monkeypatch):
 
 
 def test_what_is_no_sound_is_named(tmp_path, save):
+    with pytest.raises(ValueError, match="CAF files are not read"):
+        read_recording(save(np.zeros(99), "CAF"))
     (tmp_path / "a.wav").write_text("file,patient,label\n" * 10)
     with pytest.raises(ValueError, match=r"a\.wav: not a readable sound"):
         read_recording(tmp_path / "a.wav")

@@ -8,7 +8,11 @@ from numpy.testing import assert_array_equal
 
 from sklearn_crackles import HEEDetector, load_study, read_recording
 
-PLAIN = "file,patient,label,visit\nsub/a.wav,007,IPF,1.5\nsub/b.wav,007,IPF,2\nsub/ü.wav,Zoë,non-IPF,1\n"
+PLAIN = """file,patient,label,visit
+sub/a.wav,007,IPF,1.5
+sub/b.wav,007,IPF,2
+sub/ü.wav,Zoë,non-IPF,1
+"""
 
 
 @pytest.fixture
