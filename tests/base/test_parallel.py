@@ -1,0 +1,135 @@
+import os
+import threading
+import weakref
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+import soundfile
+from numpy.testing import assert_array_equal
+from sklearn.model_selection import GridSearchCV
+
+import sklearn_crackles as skc
+
+
+def workers_of_a_transform(X, n_jobs):
+    """Count the threads and processes that work on ``X``."""
+    who = (["pid", "thread"], lambda x, rate: [os.getpid(), threading.get_native_id()])
+    rows = skc.FeatureExtractor([who], n_jobs=n_jobs).transform(X)
+    return {tuple(row) for row in rows}, (os.getpid(), threading.get_native_id())
+
+
+def test_jobs_run_elsewhere_but_not_inside_another_parallel_call(mixed):
+    workers, caller = workers_of_a_transform(mixed, 2)
+    assert caller not in workers
+    nested = joblib.Parallel(2)(
+        joblib.delayed(lambda f=workers_of_a_transform: f(mixed, 2))() for _ in range(2)
+    )
+    assert all(workers == {caller} for workers, caller in nested)
+
+
+def test_a_warning_in_a_worker_names_its_recording():
+    X = [skc.Recording(np.zeros(40_000), 4000, name=name) for name in "ab"]
+    with (
+        joblib.parallel_config(backend="loky"),
+        pytest.warns(UserWarning, match="no full breath") as caught,
+    ):
+        skc.HEEDetector(n_jobs=2).transform(X)
+    assert [str(warning.message)[0] for warning in caught] == ["a", "b"]
+
+
+def test_verbose_shows_a_bar(mixed, capsys):
+    skc.HEEDetector().transform(mixed)
+    assert not capsys.readouterr().err
+    skc.HEEDetector(verbose=True).transform(mixed)
+    assert "4/4" in capsys.readouterr().err
+
+
+def test_files_are_held_one_at_a_time(tmp_path, mixed, monkeypatch):
+    soundfile.write(tmp_path / "a.wav", mixed[0].samples, 4000)
+    alive, most = weakref.WeakSet(), []
+
+    def read(path):
+        alive.add(recording := skc.read_recording(path))
+        most.append(len(alive))
+        return recording
+
+    monkeypatch.setattr("sklearn_crackles._base._input.read_recording", read)
+    skc.make_ipf_pipeline("published")[0].fit_transform([[tmp_path / "a.wav"] * 3] * 4)
+    assert most == [1] * 12
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed", reason="needs the extra dask")
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as local,
+        distributed.Client(local),
+    ):
+        yield
+
+
+@pytest.fixture
+def paths(cohort, tmp_path):
+    for k, sound in enumerate(cohort.data):
+        soundfile.write(tmp_path / f"{k}.wav", sound.samples, 4000, "FLOAT")
+    return [str(tmp_path / f"{k}.wav") for k in range(len(cohort.data))]
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.usefixtures("cluster")
+class TestDask:
+    def test_transforms_run_on_the_cluster(self, paths, mixed):
+        with joblib.parallel_config(backend="dask"):
+            table = skc.AdaptiveDetector(n_jobs=-1).transform(paths)
+            sounds = skc.IEMFDSeparator(n_jobs=-1).transform(mixed)
+            workers, _ = workers_of_a_transform(mixed, -1)
+        assert os.getpid() not in {pid for pid, _ in workers}
+        assert_array_equal(table, skc.AdaptiveDetector().transform(paths))
+        assert_array_equal(sounds[2], skc.IEMFDSeparator().transform(mixed)[2])
+
+    def test_searches_give_the_same(self, paths, cohort, tmp_path):
+        X, y = skc.group_by_patient(paths, cohort.target, cohort.patient)
+        grid = {"average__transformer__detect__sensitivity": [0.01, 0.5]}
+
+        def search(n_jobs):
+            model = skc.make_ipf_pipeline(
+                n_jobs=n_jobs, memory=n_jobs and tmp_path / "cache"
+            )
+            flat = GridSearchCV(
+                model, grid, scoring="neg_log_loss", cv=3, n_jobs=n_jobs
+            ).fit(X, y)
+            nested = skc.nested_cross_validate(
+                model, X, y, param_grid=grid, cv=3, n_jobs=n_jobs
+            )
+            return np.r_[
+                flat.cv_results_["mean_test_score"], nested.predictions["score"]
+            ]
+
+        expected = search(None)
+        with joblib.parallel_config(backend="dask"):
+            assert_array_equal(search(-1), expected)
+
+    def test_a_lost_worker_loses_no_result(self, paths, tmp_path):
+        token, home = tmp_path / "token", os.getpid()
+        token.touch()
+
+        def die_once(x, rate):
+            try:
+                if os.getpid() != home:
+                    Path(token).unlink()
+                    os._exit(1)
+            except FileNotFoundError:
+                pass
+            return x.std()
+
+        extractor = skc.FeatureExtractor(["teager", die_once])
+        expected = extractor.transform(paths)
+        with joblib.parallel_config(backend="dask"):
+            assert_array_equal(
+                extractor.set_params(n_jobs=-1).transform(paths), expected
+            )
+        assert not token.exists()
