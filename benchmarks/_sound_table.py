@@ -13,7 +13,7 @@ class SoundTable:
     """Call it with a scorer for the table that the classifier would have with that."""
 
     def __init__(self, sounds: Sequence[Recording]) -> None:
-        extractor = make_sound_classifier(n_jobs=-1)[0]
+        extractor = make_sound_classifier(n_jobs=-1)[0].set_output(transform="pandas")
         self.table = extractor.transform(sounds)
         self.analyses = [extractor._analysis(sound) for sound in sounds]
 

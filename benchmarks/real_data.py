@@ -9,9 +9,6 @@ from itertools import permutations
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import QuantileTransformer
 
 from sklearn_crackles import (
     BreathCycleDetector,
@@ -84,10 +81,7 @@ def classifier() -> None:
 def _classifier_rows() -> Iterator[list[str]]:
     sets = {"SPRSound": load_sprsound(), "ICBHI": load_icbhi()}
     learner = make_sound_classifier()[1:]
-    ranked = make_pipeline(
-        QuantileTransformer(n_quantiles=20),
-        LogisticRegression(C=0.15, class_weight="balanced", max_iter=1000),
-    )
+    ranked = clone(learner).set_params(weigh__power=0)
     for features, model, tables in [
         (
             "**make_sound_classifier()**",

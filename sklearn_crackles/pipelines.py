@@ -2,9 +2,6 @@
 
 from typing import Any
 
-from sklearn.base import clone
-from sklearn.compose import ColumnTransformer, make_column_selector
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import QuantileTransformer
 
@@ -14,6 +11,7 @@ from .breathing import BreathCycleDetector
 from .classification import NOCBCThresholdClassifier
 from .detection import AdaptiveDetector, WaveformDetector
 from .features import FeatureExtractor
+from .features._relevance import RelevanceScaler
 from .patients import PatientAverage
 from .preprocessing import LungSoundFilter
 from .separation import IEMFDSeparator
@@ -21,15 +19,6 @@ from .separation import IEMFDSeparator
 __all__ = ["make_ipf_pipeline", "make_sound_classifier"]
 
 METHODS = ("adaptive", "published")
-
-# Columns and their weights. The many band statistics can also tell one patient or
-# stethoscope from another, so they count only where the labels insist.
-_FEATURE_GROUPS = {
-    "scores": ("^score_", 1.0),
-    "cues": ("^transient_cue_", 0.5),
-    "bands": ("^transient_(?!cue_)", 0.1),
-    "tonality": ("^tonality_", 0.3),
-}
 
 
 def make_ipf_pipeline(
@@ -98,10 +87,10 @@ def make_sound_classifier(
     """Make a classifier of cycles or recordings, for two classes or more.
 
     The steps are ``"features"`` (the crackle scores, transients and tonality of
-    ``FeatureExtractor``), ``"scale"`` (weighted ranks) and ``"classify"`` (a logistic
-    regression with balanced classes). It comes unfitted. It is regularised for few
-    patients and a change of stethoscope; with much data, search ``classify__C``
-    upwards.
+    ``FeatureExtractor``), ``"rank"``, ``"weigh"`` (which shrinks the features that
+    say little on their own) and ``"classify"`` (a logistic regression with balanced
+    classes). It comes unfitted, and is set for few patients. With many, search
+    ``weigh__power`` from 6 down to 0, and ``classify__C``.
 
     Parameters
     ----------
@@ -119,6 +108,9 @@ def make_sound_classifier(
     Pipeline
         The unfitted pipeline.
     """
+    # Imported late, to keep the package quick to import.
+    from sklearn.linear_model import LogisticRegression
+
     features = FeatureExtractor(
         ("crackle_scores", "transients", "tonality"),
         sample_rate=sample_rate,
@@ -126,24 +118,14 @@ def make_sound_classifier(
         memory=memory,
         verbose=verbose,
     )
-    ranks = QuantileTransformer(n_quantiles=20, subsample=None)
-    scale = ColumnTransformer(
-        [
-            (name, clone(ranks), make_column_selector(pattern))
-            for name, (pattern, _) in _FEATURE_GROUPS.items()
-        ],
-        remainder=ranks,
-        transformer_weights={
-            name: weight for name, (_, weight) in _FEATURE_GROUPS.items()
-        },
-    )
     return Pipeline(
         [
-            ("features", features.set_output(transform="pandas")),
-            ("scale", scale),
+            ("features", features),
+            ("rank", QuantileTransformer(n_quantiles=20, subsample=None)),
+            ("weigh", RelevanceScaler()),
             (
                 "classify",
-                LogisticRegression(C=0.05, class_weight="balanced", max_iter=1000),
+                LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000),
             ),
         ]
     )

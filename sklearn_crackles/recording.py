@@ -103,9 +103,11 @@ class Recording:
         return (np.array if copy else np.asarray)(self.samples, dtype=dtype)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():
+        for key, value in state.items():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                # Dask may deliver it unaligned, and NumPy then rounds sums differently.
+                state[key] = np.require(value, requirements="A")
+                state[key].flags.writeable = False
         self.__dict__.update(state)
 
     def __repr__(self) -> str:

@@ -9,7 +9,8 @@ from pathlib import Path
 import sklearn_crackles
 
 PACKAGE = Path(sklearn_crackles.__file__).parent
-KATZ = "from sklearn_crackles.dsp import sliding_katz as f; print(f([0, 0, 0, 1], 4).round(3))"
+KATZ = """from sklearn_crackles.dsp import sliding_katz
+print(sliding_katz([0, 0, 0, 1], 4).round(3))"""
 
 
 def python(code, cwd=None, **variables):
@@ -56,7 +57,8 @@ sys.meta_path.insert(0, Absent())
 import sklearn_crackles as skc
 X = skc.datasets.make_crackle_signals(2).data
 images = skc.deep.SpectrogramImage(32).transform(X)
-for model in (skc.deep.VGG16Classifier(), skc.deep.VGG16Features(), skc.FeatureExtractor("higuchi_fd_garch")):
+garch = skc.FeatureExtractor("higuchi_fd_garch")
+for model in (skc.deep.VGG16Classifier(), skc.deep.VGG16Features(), garch):
     try:
         model.fit(images, [0, 1])
     except ImportError as error:

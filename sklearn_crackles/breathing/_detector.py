@@ -31,8 +31,6 @@ class BreathCycleDetector(SoundStep):
     %(common)s
     """
 
-    _prefer = "threads"
-
     def __init__(
         self,
         method: str = "adaptive",

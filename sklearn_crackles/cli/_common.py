@@ -22,6 +22,8 @@ from ..recording import Recording
 
 Result = TypeVar("Result")
 
+_MANY_FILES = 200
+
 
 class Failure(NamedTuple):
     """Why a recording gave no result."""
@@ -104,12 +106,13 @@ def process_files(
     """Apply a function to each file. One that fails is named, and the rest go on."""
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
+    # Processes take seconds to start, but Matplotlib is not safe in threads.
+    needs_processes = len(paths) >= _MANY_FILES or getattr(args, "plots", None)
     results: list[Result | Failure] = map_recordings(
         function,
         paths,
         n_jobs=args.jobs,
-        # Matplotlib is not safe in threads.
-        prefer="processes" if getattr(args, "plots", None) else "threads",
+        prefer="processes" if needs_processes else "threads",
         progress=None if args.quiet else args.command,
         on_error=Failure,
     )

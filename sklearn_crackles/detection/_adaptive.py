@@ -17,6 +17,8 @@ from ._base import BaseDetector
 from ._candidates import find_candidates
 from ._scorer import SHIPPED, Scorer
 
+_SAME_START = 0.002
+
 
 def detect_adaptive(
     x: FloatArray, sample_rate: float, *, sensitivity: float = 0.5
@@ -32,13 +34,11 @@ def detect_with_scorer(
     sound = analysis_sound(np.asarray(x, dtype=np.float64), sample_rate)
     time, cues = find_candidates(sound)
     score = expit(scorer.log_odds(cues))
-    kept = score >= 1 - sensitivity
-    time, score = time[kept], score[kept]
     sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
     shapes = measure_shapes(sound, ANALYSIS_RATE, time - 0.002, time + 0.004)
     # Candidates are 7.5 ms apart, so this keeps the onsets distinct and in order.
     onset = np.clip(shapes.start, time - 0.005, time + 0.002)
-    return CrackleEvents(
+    events = CrackleEvents(
         onset,
         np.minimum(onset + shapes.two_cycle_duration, len(x) / sample_rate),
         idw=shapes.idw,
@@ -47,6 +47,11 @@ def detect_with_scorer(
         score=score,
         deflection_start=shapes.start,
     )
+    kept = score >= 1 - sensitivity
+    # Two peaks that trace back to one start are one crackle; the weaker goes.
+    twins = np.flatnonzero(np.abs(np.diff(shapes.start)) < _SAME_START)
+    kept[twins + (score[twins] >= score[twins + 1])] = False
+    return events[kept]
 
 
 class AdaptiveDetector(BaseDetector):
@@ -82,7 +87,6 @@ class AdaptiveDetector(BaseDetector):
     [[0.]]
     """
 
-    _prefer = "threads"
     _uncached_parameters = (*BaseDetector._uncached_parameters, "sensitivity")
 
     def __init__(

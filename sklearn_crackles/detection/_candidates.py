@@ -39,6 +39,8 @@ MIN_SEPARATION = 0.0075
 _EDGE = 0.01
 # A peak under this share of one within 20 ms is that one's echo in the filters.
 _MASKED_SHARE = 0.1
+# Even a clean crackle has a tail; under this share of its peak it is no ringing.
+_TAIL_SHARE = 0.02
 _COMPANY_RADIUS = 0.2
 
 
@@ -82,7 +84,8 @@ def find_candidates(sound: FloatArray) -> Candidates:
         "loudness": own / np.quantile(base, 0.8),
         "unsteadiness": base[at] / background(main, percentile=15)[at],
         "lead_in": around(main, -4.5, -1.5).mean(axis=1) / own,
-        "ringing": np.median(around(main, 6, 20), axis=1) / base[at],
+        "ringing": np.median(around(main, 6, 20), axis=1)
+        / np.maximum(base[at], _TAIL_SHARE * own),
         "rumble_share": height(rumble) / own,
         "middle_share": height(middle) / own,
         "high_share": height(high) / own,

@@ -10,17 +10,17 @@ import numpy as np
 from .._typing import FloatArray
 from ._candidates import CUE_LIMITS
 
-INTERCEPT = -14.75
+INTERCEPT = -14.74
 WEIGHTS = {
-    "contrast": 5.46,
+    "contrast": 5.44,
     "top_contrast": 1.06,
     "loudness": 0.64,
-    "unsteadiness": -0.33,
+    "unsteadiness": -0.29,
     "lead_in": -1.77,
-    "ringing": -2.87,
+    "ringing": -2.79,
     "rumble_share": -0.99,
-    "middle_share": 2.49,
-    "high_share": -0.62,
+    "middle_share": 2.52,
+    "high_share": -0.61,
     "company": 1.58,
 }
 

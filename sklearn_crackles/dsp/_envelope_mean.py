@@ -89,7 +89,18 @@ def _filter_symmetric(padded: FloatArray, taps: FloatArray) -> FloatArray:
         centre = padded[start + half :]
         for i in range(block.size):
             block[i] = taps[half] * centre[i]
-        for k in range(half):
+        # Four taps to a pass, since storing the block is what takes the time.
+        for k in range(0, half - 3, 4):
+            a, b, c, d = taps[k : k + 4]
+            left, right = padded[start + k :], centre[half - k - 3 :]
+            for i in range(block.size):
+                block[i] += (
+                    a * (left[i] + right[i + 3])
+                    + b * (left[i + 1] + right[i + 2])
+                    + c * (left[i + 2] + right[i + 1])
+                    + d * (left[i + 3] + right[i])
+                )
+        for k in range(half - half % 4, half):
             tap, left, right = taps[k], padded[start + k :], centre[half - k :]
             for i in range(block.size):
                 block[i] += tap * (left[i] + right[i])

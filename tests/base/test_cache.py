@@ -34,7 +34,7 @@ def n_calls(cache):
 
 
 def entries(cache):
-    return sorted(path for path in cache.rglob("*") if path.is_file())
+    return sorted(path for path in cache.glob("sklearn_crackles/*/*") if path.is_file())
 
 
 def test_a_search_separates_each_recording_once_for_each_setting(cache):

@@ -65,7 +65,7 @@ def test_a_wheeze_is_no_crackle(pitch):
 
 def test_sensitivity_is_a_cut_on_the_score(cohort):
     everything, *chosen = (
-        AdaptiveDetector(s).detect(cohort.data[2:3])[0] for s in (1, 0.1, 0.5, 0.9)
+        AdaptiveDetector(s).detect(cohort.data[2:3])[0] for s in (1, 0.1, 0.5, 0.99)
     )
     assert len(chosen[0]) < len(chosen[1]) < len(chosen[2]) < len(everything)
     assert_array_equal(chosen[1].onset, everything.onset[everything.score >= 0.5])

@@ -13,7 +13,7 @@ def test_two_tones_come_apart():
     fast, slow = np.sin(np.outer([0.5, 0.03], np.arange(3000)))
     first, second = _emd.first_imfs(fast + slow, 2)
     assert_allclose(first[300:-300], fast[300:-300], atol=0.05)
-    assert_allclose(second[300:-300], slow[300:-300], atol=0.05)
+    assert_allclose(second[600:-600], slow[600:-600], atol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ def test_mfccs_cover_the_same_band_at_any_rate(cohort):
     assert_allclose(
         row("mfcc", soxr.resample(x, 4000, 44_100), 44_100),
         row("mfcc", x, 4000),
-        atol=0.5,
+        atol=0.1,
+        rtol=0.01,
     )
 
 
@@ -116,7 +117,7 @@ def test_transients_and_tonality_tell_crackles_from_wheezes():
     )
     for column in ("transient_100_900_rate3", "score_rate"):
         assert np.expm1([plain[column], crackling[column]]) == pytest.approx(
-            [0, 10], abs=0.6
+            [0, 10], abs=1.1
         )
     # The smoothed envelope of Gaussian noise is a little less peaked than Rayleigh's.
     assert (

@@ -83,4 +83,4 @@ def test_a_sound_with_no_imf_has_no_crackles(mixed):
     ramp = replace(mixed[0], samples=np.arange(2001.0) ** 2)
     (parts,) = skc.EMDFDSeparator().separate([ramp])
     assert not parts.crackles.any()
-    assert parts.n_inner_iter == (0,)
+    assert not any(parts.n_inner_iter)
