@@ -53,8 +53,9 @@ def read_records(
     header = rows[first]
     names = _names(*header)
     records = []
-    for place, cells in rows[first + 1 :]:
-        if cells == header.cells or (len(cells) == 1 and cells[0].startswith("#")):
+    for row in rows[first + 1 :]:
+        place, cells = row
+        if cells == header.cells or (len(cells) == 1 and row.is_comment):
             continue
         if len(cells) > len(names):
             raise ValueError(

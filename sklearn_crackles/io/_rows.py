@@ -17,6 +17,8 @@ _DELIMITERS = "\t;,|"
 # Lines, or rows of a sheet, that decide how a file is laid out.
 _SAMPLE = 200
 _END = "\uffff"
+# What a spreadsheet leaves of a lost value; it looks like a comment, but is data.
+_ERROR_VALUE = re.compile(r"#([A-Z/0]+[!?]|N/?[AVBD])")
 
 
 class Row(NamedTuple):
@@ -24,6 +26,12 @@ class Row(NamedTuple):
 
     place: str
     cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether the row starts with a hash that is not part of a value."""
+        is_lost_value = len(self.cells) > 1 and _ERROR_VALUE.fullmatch(self.cells[0])
+        return self.cells[0].startswith("#") and not is_lost_value
 
 
 def read_rows(
@@ -79,7 +87,7 @@ def read_rows(
 def read_numeric_rows(path: PathLike, encoding: str | None = None) -> list[Row]:
     """Read a list whose rows start with times, less any title, header or comment."""
     rows = read_rows(path, _leading_numbers, spaces=True, encoding=encoding)
-    rows = [row for row in rows if not row.cells[0].startswith(("#", "\\"))]
+    rows = [row for row in rows if not (row.is_comment or row.cells[0][:1] == "\\")]
     bare = [row for row in rows if re.fullmatch(r"\d+,\d+", ",".join(row.cells))]
     if rows and bare == rows and "," in read_text(path, encoding):
         raise ValueError(

@@ -65,6 +65,8 @@ def test_unnamed_points_and_regions_are_crackles(track):
         ("0\t1\ta\n3\t2\tb\n", "line 2: a label cannot run from 3 to 2"),
         ("0\t1\ta\n\n1\t2.x\tb\n", "line 3: '2.x' is not a number"),
         ("O.5\t1\ta\n1\t2\tb\n", "line 1: 'O.5' is not a number"),
+        ("#DIV/0!\t1\ta\n1\t2\tb\n", "line 1: '#DIV/0!' is not a number"),
+        ("0\t1\ta\n#N/A\t2\tb\n", "line 2: '#N/A' is not a number"),
         ("-1\t1\ta\n", "line 1"),
         ("0,25\n1,75\n", "one time or two"),
         ("some notes\n", "no line starts with a time"),
