@@ -69,6 +69,18 @@ for model in (skc.deep.VGG16Classifier(), skc.deep.VGG16Features(), garch):
     ]
 
 
+def test_emd_leaves_the_users_logging_alone(tmp_path):
+    code = """
+import logging, sklearn_crackles as skc
+logging.basicConfig(filename="log", filemode="w", level="INFO", format="%(message)s")
+mine = logging.getLogger("mine")
+skc.EMDPeakDetector().transform(skc.datasets.make_crackle_signals(1).data)
+mine.info("done")
+"""
+    assert python(code, cwd=tmp_path) == ""
+    assert (tmp_path / "log").read_text() == "done\n"
+
+
 def test_compiled_kernels_are_reused(tmp_path):
     first, second = (
         python(KATZ, NUMBA_CACHE_DIR=tmp_path, NUMBA_DEBUG_CACHE=1) for _ in range(2)

@@ -4,9 +4,12 @@ This is the only module that imports ``emd``, which is GPL-2.0-or-later. The loo
 over sifts is here because that of ``emd`` raises an error at its cap.
 """
 
+import functools
+import logging
+import threading
 from collections.abc import Iterator
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.signal import argrelmax
@@ -19,6 +22,7 @@ _SD_LEVEL = 0.2
 _NEGLIGIBLE = 1e-10
 # IMFs are not quite orthogonal: those to come may hold more energy than their sum.
 _ENERGY_MARGIN = 4
+_IMPORT_LOCK = threading.Lock()
 
 
 def iter_imfs(
@@ -43,8 +47,7 @@ def iter_imfs(
     ndarray of shape (n_samples,)
         The next IMF.
     """
-    from emd import sift
-
+    sift = _import_sift()
     rest, floor = x, _NEGLIGIBLE * np.ptp(x)
     for _ in range(_MAX_IMFS):
         if np.ptp(rest) <= floor or not _oscillates(rest):
@@ -91,6 +94,22 @@ def crackle_imfs(
         if count and not any(least < e <= most for e in energies[:count]):
             break
     return imfs[: _count_selected(energies, p * sum(energies))]
+
+
+@functools.cache
+def _import_sift() -> Any:
+    """Import ``emd``, whose own set-up would disable the user's loggers."""
+    from unittest.mock import patch
+
+    def configure_its_own_logger(config: object) -> None:
+        console = logging.StreamHandler()
+        console.name = "console"  # emd looks its handler up by this name.
+        logging.getLogger("emd").addHandler(console)
+        logging.getLogger("emd").propagate = False
+
+    with _IMPORT_LOCK, patch("logging.config.dictConfig", configure_its_own_logger):
+        from emd import sift
+    return sift
 
 
 def _count_selected(energies: list[float], level: float) -> int | None:
