@@ -198,7 +198,7 @@ def test_sound_passes_through_a_pandas_pipeline(step, mixed):
 @each(TableStep)
 def test_tables_have_named_columns_in_a_union(step, mixed):
     union = make_union(fully(step), HEEDetector(0.5)).set_output(transform="pandas")
-    frame = union.fit_transform(pd.Series(mixed, index=list("abcd")))
+    frame = union.fit_transform(pd.Series(mixed, index=list("abcd")).to_frame())
     assert list(frame) == list(union.get_feature_names_out())
     assert list(frame.index) == list("abcd")
     assert_array_equal(frame.iloc[:, :-1], fully(step).transform(mixed))

@@ -14,7 +14,7 @@ EXPECTED = {
     "follow_up": r"SIMULATED.*Friedman: chi-squared \d.*visits 2 and 3.*sig_200_500",
     "kauh_fibrosis": r"18 real patients, 6 with fibrosis(.*nested\nAUC.*?95% CI){3}",
     "mendes_feature_subsets": r"inside each fold: MCC -?[01]\.\d",
-    "separators_over_snr": r"IEM-FD.*WPST-NST.*\n +10( +(0\.[5-9]\d*|1\.0+)){5}",
+    "separators_over_snr": r"IEM-FD.*WPST-NST.*\n10( +(0\.[5-9]\d*|1\.0+)){5}",
     "tune_m_f": r"ats_fine \(simulated\): F1 (0\.9|1\.0).*ats_coarse",
     "vgg16_two_classes": r"(Threshold [01]\.\d+: sensitivity [01]\.\d.*){2}",
 }
