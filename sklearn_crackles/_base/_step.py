@@ -1,5 +1,7 @@
 """Base classes of the steps that work on one recording at a time."""
 
+import functools
+import inspect
 import re
 import textwrap
 from abc import ABCMeta, abstractmethod
@@ -40,6 +42,12 @@ def fill_docstring(cls: type, marker: str, text: str) -> None:
             lambda match: textwrap.indent(text, match[1]),
             cls.__doc__,
         )
+
+
+@functools.cache
+def _parameter_names(kind: Any) -> list[str]:
+    """List what ``get_params`` would, without its cost for every recording."""
+    return sorted(inspect.signature(kind).parameters)
 
 
 def note_width(estimator: BaseEstimator, X: Signals) -> None:
@@ -138,8 +146,8 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
         """Return the parameters of the method itself, which key the cache."""
         ignored = {"sample_rate", "n_jobs", "memory", "verbose"}
         ignored.update(self._uncached_parameters)
-        parameters = self.get_params(deep=False)
-        return {name: parameters[name] for name in parameters if name not in ignored}
+        names = _parameter_names(type(self))
+        return {name: getattr(self, name) for name in names if name not in ignored}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

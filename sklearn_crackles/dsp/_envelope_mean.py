@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._typing import FloatArray
+from .._typing import BoolArray, FloatArray, IntArray
 from ._filters import SAVGOL_ORDER, SAVGOL_WINDOW, odd_window, savgol_taps
+from ._fir import filter_symmetric, mirrored
 from ._jit import kernel
 
-# Samples filtered at a time, so that they stay in the first-level cache.
-_BLOCK = 1024
 # Curvature below this, in a signal with a peak of 1, is rounding noise.
 _FLAT = 1e-14
 
@@ -22,26 +21,44 @@ def subtract_envelope_mean(x: FloatArray, sample_rate: float) -> FloatArray:
     window = odd_window(SAVGOL_WINDOW, sample_rate, minimum=SAVGOL_ORDER + 1)
     if x.size < window:
         return np.zeros(x.size)
-    return _subtract_envelope_mean(
-        np.pad(x, window // 2, mode="reflect"),
-        savgol_taps(window, SAVGOL_ORDER, 0),
-        savgol_taps(window, SAVGOL_ORDER, 2),
+    padded = mirrored(x, window // 2)
+    curvature = filter_symmetric(padded, savgol_taps(window, SAVGOL_ORDER, 2), _FLAT)
+    turns = 1 + np.flatnonzero(_may_turn(curvature[1:-1]))
+    knots = np.empty((2, 2, turns.size + 2))
+    counts = _find_knots(
+        padded, savgol_taps(window, SAVGOL_ORDER, 0), curvature, turns, *knots
     )
+    residue = curvature
+    residue[:] = x
+    for row, count in enumerate(counts):
+        times, values = knots[:, row, :count]
+        _add_spline(residue, times, -0.5 * values)
+    return residue
 
 
 @kernel
-def _subtract_envelope_mean(
-    padded: FloatArray, smoothing: FloatArray, second_derivative: FloatArray
-) -> FloatArray:
-    window = smoothing.size
-    curvature = _filter_symmetric(padded, second_derivative)
-    size = curvature.size
-    # Row 0 is the envelope at the slope's maxima, row 1 at its minima.
-    times = np.empty((2, size + 2))
-    values = np.empty((2, size + 2))
+def _may_turn(curvature: FloatArray) -> BoolArray:
+    """Mark each zero, and the sample before each change of sign."""
+    marks = np.empty(curvature.size - 1, dtype=np.bool_)
+    for i in range(marks.size):
+        marks[i] = curvature[i] * curvature[i + 1] <= 0
+    return marks
+
+
+@kernel
+def _find_knots(
+    padded: FloatArray,
+    smoothing: FloatArray,
+    curvature: FloatArray,
+    turns: IntArray,
+    times: FloatArray,
+    values: FloatArray,
+) -> IntArray:
+    """Fill row 0 at the slope's maxima and row 1 at its minima; count each."""
+    window, size = smoothing.size, curvature.size
     counts = np.ones(2, dtype=np.intp)
     times[:, 0], values[:, 0] = 0.0, _smoothed(padded, smoothing, 0)
-    for i in range(1, size - 2):
+    for i in turns:
         here, after = curvature[i], curvature[i + 1]
         if here * after < 0:
             row = 0 if here > 0 else 1
@@ -60,14 +77,10 @@ def _subtract_envelope_mean(
                     times[row, counts[row]] = i
                     values[row, counts[row]] = _smoothed(padded, smoothing, i)
                     counts[row] += 1
-    residue = curvature
-    residue[:] = padded[window // 2 : window // 2 + size]
     for row in range(2):
-        last = counts[row]
-        times[row, last] = size - 1
-        values[row, last] = _smoothed(padded, smoothing, size - 1)
-        _add_spline(residue, times[row, : last + 1], -0.5 * values[row, : last + 1])
-    return residue
+        times[row, counts[row]] = size - 1
+        values[row, counts[row]] = _smoothed(padded, smoothing, size - 1)
+    return counts + 1
 
 
 @kernel
@@ -77,36 +90,6 @@ def _smoothed(padded: FloatArray, taps: FloatArray, index: int) -> float:
     for k in range(taps.size):
         total += taps[k] * window[k]
     return total
-
-
-@kernel
-def _filter_symmetric(padded: FloatArray, taps: FloatArray) -> FloatArray:
-    """Correlate with symmetric taps, turning rounding noise into exact zeros."""
-    half = taps.size // 2
-    filtered = np.empty(padded.size - 2 * half)
-    for start in range(0, filtered.size, _BLOCK):
-        block = filtered[start : start + _BLOCK]
-        centre = padded[start + half :]
-        for i in range(block.size):
-            block[i] = taps[half] * centre[i]
-        # Four taps to a pass, since storing the block is what takes the time.
-        for k in range(0, half - 3, 4):
-            a, b, c, d = taps[k : k + 4]
-            left, right = padded[start + k :], centre[half - k - 3 :]
-            for i in range(block.size):
-                block[i] += (
-                    a * (left[i] + right[i + 3])
-                    + b * (left[i + 1] + right[i + 2])
-                    + c * (left[i + 2] + right[i + 1])
-                    + d * (left[i + 3] + right[i])
-                )
-        for k in range(half - half % 4, half):
-            tap, left, right = taps[k], padded[start + k :], centre[half - k :]
-            for i in range(block.size):
-                block[i] += tap * (left[i] + right[i])
-        for i in range(block.size):
-            block[i] = block[i] if abs(block[i]) > _FLAT else 0.0
-    return filtered
 
 
 @kernel

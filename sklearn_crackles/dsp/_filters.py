@@ -1,11 +1,13 @@
 """Scaling, filtering and resampling that behave the same at any sample rate."""
 
 import functools
+from typing import Literal
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, signal
 
 from .._typing import FloatArray
+from ._fir import filter_symmetric, mirrored
 
 #: The thesis's Savitzky-Golay window, 89 samples at 44.1 kHz, in seconds.
 SAVGOL_WINDOW = 89 / 44_100
@@ -108,13 +110,14 @@ def savgol(
     *,
     window_length: float = SAVGOL_WINDOW,
     order: int = SAVGOL_ORDER,
-    derivative: int = 0,
+    derivative: Literal[0, 2] = 0,
 ) -> FloatArray:
     """Apply a Savitzky-Golay filter whose window is in seconds, mirroring the ends."""
     window = odd_window(window_length, sample_rate, minimum=order + 1)
     if window == 1:
         return x.copy()
-    return ndimage.correlate1d(x, savgol_taps(window, order, derivative), mode="mirror")
+    taps = savgol_taps(window, order, derivative)
+    return filter_symmetric(mirrored(x, window // 2), taps)
 
 
 def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:
@@ -160,7 +163,9 @@ def energy_envelope(x: FloatArray) -> FloatArray:
     # The inverse transform ignores the now imaginary bins at 0 Hz and Nyquist.
     spectrum *= -1j
     quadrature = fft.irfft(spectrum, size, overwrite_x=True)[: x.size]
-    return x * x + quadrature * quadrature
+    quadrature *= quadrature
+    quadrature += x * x
+    return quadrature
 
 
 def upsample(

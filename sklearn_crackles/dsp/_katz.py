@@ -8,6 +8,8 @@ from ._jit import kernel
 
 #: Katz's dimension mixes amplitude with time, so time has one unit at every rate.
 _TICKS_PER_SECOND = 44_100
+# Windows computed at a time, so that a long recording works within the CPU's cache.
+_BLOCK = 32_768
 
 
 def sliding_katz(x: ArrayLike, window: int, *, step: float = 1.0) -> FloatArray:
@@ -39,15 +41,7 @@ def sliding_katz(x: ArrayLike, window: int, *, step: float = 1.0) -> FloatArray:
     array([1.   , 1.075, 1.285])
     """
     x = np.ascontiguousarray(x, dtype=np.float64)
-    if window < 3 or (window - 1) * step <= 1:
-        raise ValueError(f"window must span at least 3 samples; got {window}.")
-    if x.size < window:
-        return np.empty(0)
-    log_ratio = _length_over_extent(x, window, float(step), float(np.ptp(x)))
-    np.log1p(log_ratio, out=log_ratio)
-    log_n = np.log((window - 1) * step)
-    np.subtract(log_n, log_ratio, out=log_ratio)
-    return np.divide(log_n, log_ratio, out=log_ratio)
+    return _fill_katz(np.empty(max(x.size - window + 1, 0)), x, window, step)
 
 
 def katz_profile(x: FloatArray, sample_rate: float, window_length: float) -> FloatArray:
@@ -59,10 +53,25 @@ def katz_profile(x: FloatArray, sample_rate: float, window_length: float) -> Flo
     window = max(int(window_length * sample_rate), 3)
     if x.size < window:
         return np.ones(x.size)
-    dimension = sliding_katz(x, window, step=_TICKS_PER_SECOND / sample_rate)
+    first, stop = (window - 1) // 2, x.size - window // 2
+    dimension = np.empty(x.size)
+    _fill_katz(dimension[first:stop], x, window, _TICKS_PER_SECOND / sample_rate)
+    dimension[:first], dimension[stop:] = dimension[first], dimension[stop - 1]
     dimension -= dimension.min() - 1
-    before = (window - 1) // 2
-    return np.pad(dimension, (before, window - 1 - before), mode="edge")
+    return dimension
+
+
+def _fill_katz(out: FloatArray, x: FloatArray, window: int, step: float) -> FloatArray:
+    if window < 3 or (window - 1) * step <= 1:
+        raise ValueError(f"window must span at least 3 samples; got {window}.")
+    log_n, size = np.log((window - 1) * step), max(_BLOCK, 8 * window)
+    for start in range(0, out.size, size):
+        part = x[start : start + size + window - 1]
+        log_ratio = _length_over_extent(part, window, float(step), float(np.ptp(part)))
+        np.log1p(log_ratio, out=log_ratio)
+        np.subtract(log_n, log_ratio, out=log_ratio)
+        np.divide(log_n, log_ratio, out=out[start : start + size])
+    return out
 
 
 @kernel
@@ -87,13 +96,15 @@ def _length_over_extent(
         later = x[lag:]
         for i in range(n_windows):
             extent[i] = max(extent[i], reach + (later[i] - x[i]) ** 2)
-    for i in range(n_windows):
-        extent[i] = np.sqrt(extent[i])
 
+    # The running sum has a loop of its own, so that the divisions are vectorised.
     total = excess[: n_steps - 1].sum()
     entering = excess[n_steps - 1 :]
     for i in range(n_windows):
-        total += entering[i]
-        extent[i] = max((width - extent[i] + total) / extent[i], 0.0)
-        total -= excess[i]
+        change = entering[i] - excess[i]
+        excess[i] = total + entering[i]
+        total += change
+    for i in range(n_windows):
+        distance = np.sqrt(extent[i])
+        extent[i] = max((width - distance + excess[i]) / distance, 0.0)
     return extent

@@ -17,9 +17,11 @@ def test_envelope_agrees_with_scipy(size):
 
 
 @pytest.mark.parametrize("derivative", [0, 2])
-def test_savgol_is_the_thesis_filter_at_44_khz(derivative):
-    expected = signal.savgol_filter(NOISE, 89, 4, deriv=derivative, mode="mirror")
-    assert_allclose(savgol(NOISE, 44_100, derivative=derivative), expected, atol=1e-8)
+@pytest.mark.parametrize("size", [1, 2, 44, 45, 1025, 4000])
+def test_savgol_is_the_thesis_filter_at_44_khz(derivative, size):
+    x = NOISE[:size]
+    expected = signal.savgol_filter(x, 89, 4, deriv=derivative, mode="mirror")
+    assert_allclose(savgol(x, 44_100, derivative=derivative), expected, atol=1e-8)
 
 
 def test_upsampling_interpolates_and_keeps_gaps():

@@ -34,3 +34,8 @@ def test_peeling_equals_its_definition(seed, beta3, rel):
     expected, n_expected = reference.peel(dimension, beta3, rel)
     assert_array_equal(mask, expected)
     assert n_iter == n_expected
+
+
+def test_katz_has_no_seam_in_a_long_signal():
+    x = np.random.default_rng(0).normal(size=70_000) * np.geomspace(0.01, 5, 70_000)
+    assert_allclose(sliding_katz(x, 24), reference.katz(x, 24), rtol=1e-9)

@@ -1,0 +1,56 @@
+"""A compiled filter with symmetric taps, several times as fast as ``ndimage``'s."""
+
+import numpy as np
+
+from .._typing import FloatArray
+from ._jit import kernel
+
+# Samples filtered at a time, so that they stay in the first-level cache.
+_BLOCK = 1024
+
+
+def mirrored(x: FloatArray, half: int) -> FloatArray:
+    """Extend a signal by its reflection, ``half`` samples at either end."""
+    if half >= x.size:
+        return np.pad(x, half, mode="reflect")
+    return np.concatenate([x[half:0:-1], x, x[::-1][1 : half + 1]])
+
+
+def filter_symmetric(
+    padded: FloatArray, taps: FloatArray, flat: float = 0.0
+) -> FloatArray:
+    """Correlate wherever the taps fit. Results up to ``flat`` become exact zeros."""
+    # NumPy gets the memory of a long array much faster than numba does.
+    filtered = np.empty(padded.size - taps.size + 1)
+    _correlate(padded, taps, flat, filtered)
+    return filtered
+
+
+@kernel
+def _correlate(
+    padded: FloatArray, taps: FloatArray, flat: float, filtered: FloatArray
+) -> None:
+    half = taps.size // 2
+    total = np.empty(_BLOCK)
+    for start in range(0, filtered.size, _BLOCK):
+        block = filtered[start : start + _BLOCK]
+        centre = padded[start + half :]
+        for i in range(block.size):
+            total[i] = taps[half] * centre[i]
+        # Four taps to a pass, since storing the sums is what takes the time.
+        for k in range(0, half - 3, 4):
+            a, b, c, d = taps[k : k + 4]
+            left, right = padded[start + k :], centre[half - k - 3 :]
+            for i in range(block.size):
+                total[i] += (
+                    a * (left[i] + right[i + 3])
+                    + b * (left[i + 1] + right[i + 2])
+                    + c * (left[i + 2] + right[i + 1])
+                    + d * (left[i + 3] + right[i])
+                )
+        for k in range(half - half % 4, half):
+            tap, left, right = taps[k], padded[start + k :], centre[half - k :]
+            for i in range(block.size):
+                total[i] += tap * (left[i] + right[i])
+        for i in range(block.size):
+            block[i] = total[i] if abs(total[i]) > flat else 0.0
