@@ -68,8 +68,7 @@ def _ratio(
     mine, theirs = best_times(ours, other, **options)
     return [
         name,
-        f"{1000 * mine:.4g}",
-        f"{1000 * theirs:.4g}",
+        *(f"{float(f'{1000 * time:.4g}'):g}" for time in (mine, theirs)),
         f"{theirs / mine:.3g}",
         target,
     ]
@@ -155,7 +154,7 @@ def searches(folder: Path) -> Iterator[list[str]]:
     paths = _write_cohort(folder, 100)
     for name, step, X in [
         ("adaptive chain", skc.AdaptiveDetector(), paths * 2),
-        ("published chain", PUBLISHED, paths[:40]),
+        ("published chain", PUBLISHED, paths),
     ]:
         patients = [[path] for path in X]
         two, one = (
@@ -163,7 +162,7 @@ def searches(folder: Path) -> Iterator[list[str]]:
             for n in (2, 1)
         )
         assert np.array_equal(two(), one(), equal_nan=True)
-        yield _ratio(f"Two jobs against one, {name}", two, one, "≥ 1.7")
+        yield _ratio(f"Two jobs against one, {name}, {len(X)} files", two, one, "≥ 1.7")
     step = skc.PatientAverage(skc.AdaptiveDetector())
     many, few = ([[path] for path in paths[:n]] for n in (100, 10))
     yield _ratio(
@@ -198,18 +197,19 @@ def searches(folder: Path) -> Iterator[list[str]]:
 
 
 def lengths() -> Iterator[list[str]]:
-    """Time each method at 20 s, at the next prime length, and at ten times 20 s."""
+    """Time each method at 20 s, at the next prime length, at 2 s and at 200 s."""
     sound = breathing(20)
     tenfold = np.tile(sound.samples, 10)
-    others = [skc.Recording(tenfold[:size], RATE) for size in (882_017, None)]
+    others = [skc.Recording(tenfold[:size], RATE) for size in (882_017, 88_200, None)]
     for name, step in METHODS.items():
         calls = [partial(clone(step).transform, [one]) for one in (sound, *others)]
-        usual, prime, long = best_times(*calls, least=1 if "EMD" in name else 3)
+        usual, prime, short, long = best_times(*calls, least=1 if "EMD" in name else 3)
         yield [
             name,
             f"{1000 * usual:.0f}",
             f"{20 / usual:,.0f}",
             f"{prime / usual:.2f}",
+            f"{usual / short:.1f}",
             f"{long / usual:.1f}",
         ]
 
@@ -264,7 +264,8 @@ if __name__ == "__main__":
                     "Time (ms)",
                     "× real time",
                     "Prime length",
-                    "Ten times the length",
+                    "20 s ÷ 2 s",
+                    "200 s ÷ 20 s",
                 ],
                 lengths(),
             ),
