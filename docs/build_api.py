@@ -111,7 +111,8 @@ def _methods(kind: type) -> Iterator[str]:
         owner = next((base for base in kind.__mro__ if name in vars(base)), object)
         is_shared = any(issubclass(base, owner) for base in above)
         is_ours = owner.__module__.startswith("sklearn_crackles")
-        if name.startswith("_") or is_shared or not is_ours:
+        # scikit-learn adds the set_*_request methods to each class.
+        if re.fullmatch(r"_.*|set_.*_request", name) or is_shared or not is_ours:
             continue
         if isinstance(member, property):
             yield f"**`.{name}`**: {_markdown([inspect.getdoc(member)])}"
