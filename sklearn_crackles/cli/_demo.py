@@ -16,7 +16,7 @@ from ..separation import IEMFDSeparator
 from ._evaluate import GRIDS
 
 _HEE_GRID = {
-    "average__transformer__detect__m_f": [0.025, 0.1, 0.3],
+    "average__transformer__detect__m_f": [0.025, 0.1],
     "average__transformer__separate__beta1": [1e-2, 1e-4],
     "average__transformer__separate__window_length": [0.006, 0.004],
 }
@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print four nested cross-validations."""
-    cohort = make_ipf_cohort(40, n_sites=2, random_state=0)
-    # Found once here, so that the twelve candidates do not each look for the breaths.
+    cohort = make_ipf_cohort(30, n_sites=2, duration=9, random_state=0)
+    # Found once here, so that the candidates do not each look for the breaths.
     marked = BreathCycleDetector().transform(cohort.data)
     hee = Pipeline(
         [
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         ]
     )
     print(
-        "SIMULATED: 40 patients at 2 chest sites, nested cross-validation by patient."
+        "SIMULATED: 30 patients at 2 chest sites, nested cross-validation by patient."
     )
     print("This shows that the code works. It says nothing about real lungs.")
     for title, sounds, model, grid in [
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         ),
         (
             "The adaptive chain (the default)",
-            cohort.data,
+            marked,
             make_ipf_pipeline(),
             GRIDS["adaptive"],
         ),
