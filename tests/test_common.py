@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
@@ -202,3 +203,16 @@ def test_tables_have_named_columns_in_a_union(step, mixed):
     assert list(frame) == list(union.get_feature_names_out())
     assert list(frame.index) == list("abcd")
     assert_array_equal(frame.iloc[:, :-1], fully(step).transform(mixed))
+    from_series = union.fit_transform(pd.Series(mixed, index=list("abcd")))
+    assert_array_equal(from_series, frame)
+    # The oldest scikit-learn keeps only the index of a DataFrame.
+    if not sklearn.__version__.startswith("1.6."):
+        assert list(from_series.index) == list("abcd")
+
+
+def test_a_subclass_may_pass_its_arguments_on(mixed):
+    class Strict(HEEDetector):
+        def __init__(self, m_f=0.5, **others):
+            super().__init__(m_f, **others)
+
+    assert_array_equal(Strict().transform(mixed), HEEDetector(0.5).transform(mixed))

@@ -47,7 +47,8 @@ def fill_docstring(cls: type, marker: str, text: str) -> None:
 @functools.cache
 def _parameter_names(kind: Any) -> list[str]:
     """List what ``get_params`` would, without its cost for every recording."""
-    return sorted(inspect.signature(kind).parameters)
+    parameters = inspect.signature(kind).parameters.values()
+    return sorted(one.name for one in parameters if one.kind != one.VAR_KEYWORD)
 
 
 def note_width(estimator: BaseEstimator, X: Signals) -> None:
