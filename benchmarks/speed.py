@@ -68,7 +68,7 @@ def _ratio(
     mine, theirs = best_times(ours, other, **options)
     return [
         name,
-        *(f"{float(f'{1000 * time:.4g}'):g}" for time in (mine, theirs)),
+        *(f"{1000 * time:.5g}" for time in (mine, theirs)),
         f"{theirs / mine:.3g}",
         target,
     ]

@@ -20,7 +20,6 @@ EXPECTED = {
 }
 
 
-@pytest.mark.end_to_end
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
 def test_example(name, request, monkeypatch, capsys):

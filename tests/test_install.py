@@ -12,8 +12,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCES = ["LICENSE", "README.md", "pyproject.toml", ".gitignore"]
 
-pytestmark = pytest.mark.end_to_end
-
 
 def run(*command, cwd, **variables):
     done = subprocess.run(

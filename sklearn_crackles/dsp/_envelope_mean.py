@@ -4,7 +4,7 @@ import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
 from ._filters import SAVGOL_ORDER, SAVGOL_WINDOW, odd_window, savgol_taps
-from ._fir import filter_symmetric, mirrored
+from ._fir import filter_symmetric
 from ._jit import kernel
 
 # Curvature below this, in a signal with a peak of 1, is rounding noise.
@@ -21,7 +21,7 @@ def subtract_envelope_mean(x: FloatArray, sample_rate: float) -> FloatArray:
     window = odd_window(SAVGOL_WINDOW, sample_rate, minimum=SAVGOL_ORDER + 1)
     if x.size < window:
         return np.zeros(x.size)
-    padded = mirrored(x, window // 2)
+    padded = np.pad(x, window // 2, mode="reflect")
     curvature = filter_symmetric(padded, savgol_taps(window, SAVGOL_ORDER, 2), _FLAT)
     turns = 1 + np.flatnonzero(_may_turn(curvature[1:-1]))
     knots = np.empty((2, 2, turns.size + 2))

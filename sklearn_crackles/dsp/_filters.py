@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, signal
 
 from .._typing import FloatArray
-from ._fir import filter_symmetric, mirrored
+from ._fir import filter_symmetric
 
 #: The thesis's Savitzky-Golay window, 89 samples at 44.1 kHz, in seconds.
 SAVGOL_WINDOW = 89 / 44_100
@@ -117,7 +117,7 @@ def savgol(
     if window == 1:
         return x.copy()
     taps = savgol_taps(window, order, derivative)
-    return filter_symmetric(mirrored(x, window // 2), taps)
+    return filter_symmetric(np.pad(x, window // 2, mode="reflect"), taps)
 
 
 def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:

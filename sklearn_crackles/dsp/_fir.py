@@ -9,13 +9,6 @@ from ._jit import kernel
 _BLOCK = 1024
 
 
-def mirrored(x: FloatArray, half: int) -> FloatArray:
-    """Extend a signal by its reflection, ``half`` samples at either end."""
-    if half >= x.size:
-        return np.pad(x, half, mode="reflect")
-    return np.concatenate([x[half:0:-1], x, x[::-1][1 : half + 1]])
-
-
 def filter_symmetric(
     padded: FloatArray, taps: FloatArray, flat: float = 0.0
 ) -> FloatArray:
