@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._limits import check_sound_size
 from .._typing import FloatArray, PathLike
 from .._validation import check_number
+from ..dsp._filters import resample
 from ..events import BreathCycles
 from ..recording import Recording
 from ._integrity import inspect_container
@@ -88,6 +89,19 @@ def read_recording(
     return Recording(
         frames, sample_rate, cycles=cycles, name=name, inspiration_end=ends
     )
+
+
+def read_resampled(path: PathLike, sample_rate: float) -> Recording:
+    """Read a file as ``read_recording`` does, and resample it."""
+    whole = read_recording(path)
+    samples = resample(whole.samples, whole.sample_rate, sample_rate)
+    return whole._with_samples(samples, sample_rate=sample_rate)
+
+
+def sound_size(path: PathLike) -> tuple[int, int]:
+    """Return a file's number of samples in each channel, and its sample rate."""
+    frames, sample_rate, _ = _decode(os.fspath(path))
+    return len(frames), sample_rate
 
 
 def _decode(name: str) -> tuple[FloatArray, int, bool]:

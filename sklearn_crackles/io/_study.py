@@ -57,7 +57,8 @@ def load_study(
     Bunch
         With one entry for each row: ``data`` (paths, which carry their marks and
         channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
-        (None where there is no such column). ``frame`` is the whole table.
+        (None where there is no such column). ``frame`` is the whole table, and
+        its last column, ``data``, is a complete ``X`` to use beside covariates.
     """
     import pandas as pd
 
@@ -85,6 +86,7 @@ def load_study(
             for name, texts in columns.items()
         }
     )
+    frame["data"] = pd.Series(data, dtype=object)
 
     def text_column(name: str) -> np.ndarray | None:
         return np.array(columns[name]) if name in columns else None
