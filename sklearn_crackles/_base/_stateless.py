@@ -34,6 +34,8 @@ def returns_sound(estimator: Any) -> bool:
             step for _, step in estimator.steps if step not in (None, "passthrough")
         ]
         return not steps or returns_sound(steps[-1])
+    if isinstance(estimator, RecordingStep) and hasattr(estimator, "output"):
+        return estimator.output == "sound"
     return isinstance(estimator, SoundStep)
 
 
