@@ -1,12 +1,13 @@
 """What the detectors find in a recording: crackles and breaths."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._typing import BoolArray, FloatArray
+from ._validation import check_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +15,10 @@ if TYPE_CHECKING:
 __all__ = ["BreathCycles", "CrackleEvents"]
 
 # Halfway between the ATS's mean 2CD of fine crackles, 5 ms, and of coarse, 10 ms.
-_FINE_LIMIT = 0.0075
+FINE_LIMIT = 0.0075
+_KINDS = ("fine", "coarse", "unknown")
+# A gap under this share of a breath is a pause; a longer one may hide a breath.
+_LONGEST_PAUSE = 0.6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +38,9 @@ class _Columns:
                 )
             self.__dict__[name] = column
 
-    def _columns(self) -> dict[str, FloatArray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def _columns(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: one for name, one in values.items() if np.ndim(one) == 1}
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with a row for each event, times in seconds."""
@@ -48,7 +53,7 @@ class _Columns:
 
     def __getitem__(self, key: Any) -> Self:
         columns = self._columns().items()
-        return type(self)(**{name: np.atleast_1d(c[key]) for name, c in columns})
+        return replace(self, **{name: np.atleast_1d(c[key]) for name, c in columns})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={len(self)})"
@@ -74,6 +79,11 @@ class CrackleEvents(_Columns):
         Where the first deflection starts, from which IDW and 2CD are measured, in
         seconds. It differs from ``onset`` where a detector marks an envelope's edge.
         None means ``onset``.
+    marked_kind : array-like of str of shape (n_crackles,), default=None
+        ``"fine"`` or ``"coarse"`` where somebody has said so, else ``"unknown"``. It
+        overrules the 2CD.
+    fine_limit : float, default=0.0075
+        The other crackles are fine if their 2CD is under this, in seconds.
 
     Examples
     --------
@@ -92,6 +102,9 @@ class CrackleEvents(_Columns):
     ldw: FloatArray
     score: FloatArray
     deflection_start: FloatArray
+    # These defaults also complete the events that version 0.1.0 pickled.
+    marked_kind: np.ndarray | None = None
+    fine_limit: float = FINE_LIMIT
 
     def __init__(
         self,
@@ -103,6 +116,8 @@ class CrackleEvents(_Columns):
         ldw: ArrayLike | None = None,
         score: ArrayLike | None = None,
         deflection_start: ArrayLike | None = None,
+        marked_kind: ArrayLike | None = None,
+        fine_limit: float = FINE_LIMIT,
     ) -> None:
         self._store(
             onset=onset,
@@ -113,21 +128,37 @@ class CrackleEvents(_Columns):
             score=score,
             deflection_start=onset if deflection_start is None else deflection_start,
         )
+        check_number("fine_limit", fine_limit, 0, 1)
+        if marked_kind is not None:
+            marked_kind = np.array(marked_kind, dtype=str)
+            if (
+                marked_kind.shape != self.onset.shape
+                or not np.isin(marked_kind, _KINDS).all()
+            ):
+                raise ValueError(
+                    f"marked_kind must hold one of {_KINDS} for each crackle."
+                )
+        self.__dict__.update(marked_kind=marked_kind, fine_limit=fine_limit)
 
     @property
     def is_fine(self) -> BoolArray:
-        """Whether each crackle is fine, that is, its 2CD is under 7.5 ms."""
-        return self.two_cycle_duration < _FINE_LIMIT
+        """Whether each crackle is fine, by its mark or else by its 2CD."""
+        return self.kind == "fine"
 
     @property
     def kind(self) -> np.ndarray:
-        """``"fine"`` or ``"coarse"`` for each crackle; ``"unknown"`` with no 2CD."""
-        known = np.where(self.is_fine, "fine", "coarse")
-        return np.where(np.isnan(self.two_cycle_duration), "unknown", known)
+        """``"fine"`` or ``"coarse"``; ``"unknown"`` with neither a mark nor a 2CD."""
+        width = self.two_cycle_duration
+        measured = np.where(width < self.fine_limit, "fine", "coarse")
+        measured = np.where(np.isnan(width), "unknown", measured)
+        if self.marked_kind is None:
+            return measured
+        return np.where(self.marked_kind == "unknown", measured, self.marked_kind)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a table with a row for each crackle, times in seconds."""
-        return super().to_frame().assign(kind=self.kind)
+        frame = super().to_frame().drop(columns="marked_kind", errors="ignore")
+        return frame.assign(kind=self.kind)
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -157,3 +188,13 @@ class BreathCycles(_Columns):
     def intervals(self) -> FloatArray:
         """Start and end as an ``(n, 2)`` array, the form of ``Recording.cycles``."""
         return np.column_stack([self.start, self.end])
+
+
+def breathing_rate(cycles: BreathCycles) -> float:
+    """Return breaths a minute, counting the pauses between them; NaN for none."""
+    if len(cycles) == 0:
+        return np.nan
+    length = np.mean(cycles.end - cycles.start)
+    gaps = cycles.start[1:] - cycles.end[:-1]
+    pauses = gaps[gaps < _LONGEST_PAUSE * length]
+    return float(60 / (length + (pauses.mean() if pauses.size else 0)))

@@ -134,11 +134,12 @@ def make_sound_classifier(
 def make_counter(method: str, *, memory: Memory = None) -> Pipeline:
     """Make the steps from a recording to its crackles per breath."""
     check_option("method", method, METHODS)
-    breaths = BreathCycleDetector(method, memory=memory)
     if method == "adaptive":
+        breaths = BreathCycleDetector(memory=memory)
         return Pipeline(
             [("detect", AdaptiveDetector(breath_detector=breaths, memory=memory))]
         )
+    breaths = BreathCycleDetector("published", memory=memory)
     return Pipeline(
         [
             ("filter", LungSoundFilter()),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._typing import FloatArray
 from ._validation import check_number
+from .events import CrackleEvents
 
 __all__ = ["Recording", "RecordingSet"]
 
@@ -31,9 +32,15 @@ class Recording:
     name : str, default=None
         What errors and warnings call this recording.
     inspiration_end : array-like of shape (n_cycles,), default=None
-        When inspiration ends in each marked breath, in seconds.
+        When inspiration ends in each marked breath, in seconds; NaN if unknown.
     source : Recording, default=None
         The sound that this one was separated from. Separators set it.
+    crackles : CrackleEvents or array-like of shape (n_crackles,), default=None
+        Marked crackles, or their onsets in seconds. A detector's ``transform`` counts
+        these instead of its own, so an empty list says that there are none.
+    artefacts : array-like of shape (n_artefacts, 2), default=None
+        Start and end of each span to leave out, in seconds. Its crackles, its time
+        and the breaths that it touches are not counted.
 
     Examples
     --------
@@ -50,6 +57,8 @@ class Recording:
     name: str | None = None
     inspiration_end: FloatArray | None = None
     source: "Recording | None" = None
+    crackles: CrackleEvents | None = None
+    artefacts: FloatArray | None = None
 
     def __init__(
         self,
@@ -60,13 +69,16 @@ class Recording:
         name: str | None = None,
         inspiration_end: ArrayLike | None = None,
         source: "Recording | None" = None,
+        crackles: CrackleEvents | ArrayLike | None = None,
+        artefacts: ArrayLike | None = None,
     ) -> None:
         try:
             check_number("sample_rate", sample_rate)
             sound = _check_samples(samples)
-            marks, ends = _check_marks(
-                cycles, inspiration_end, sound.size / sample_rate
-            )
+            duration = sound.size / sample_rate
+            marks, ends = _check_cycles(cycles, inspiration_end, duration)
+            events = _check_crackles(crackles, duration)
+            left_out = _check_artefacts(artefacts, duration)
         except ValueError as error:
             raise ValueError(f"{name or 'Recording'}: {error}") from None
         rate = float(sample_rate)
@@ -77,6 +89,8 @@ class Recording:
             name=None if name is None else str(name),
             inspiration_end=ends,
             source=source,
+            crackles=events,
+            artefacts=left_out,
         )
 
     @property
@@ -112,11 +126,21 @@ class Recording:
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f"name={self.name!r}, "
-        marks = "" if self.cycles is None else f", {len(self.cycles)} marked cycles"
+        marks = "".join(
+            f", {len(marked)} marked {kind}"
+            for kind in ("cycles", "crackles", "artefacts")
+            if (marked := getattr(self, kind)) is not None
+        )
         return (
             f"Recording({name}duration={self.duration:.4g} s, "
             f"sample_rate={self.sample_rate:g} Hz{marks})"
         )
+
+    def _repr_html_(self) -> str:
+        """Show a small waveform and a player in a notebook."""
+        from .io._player import recording_html  # The package io imports this module.
+
+        return recording_html(self)
 
 
 class RecordingSet(Sequence[Recording]):
@@ -131,6 +155,8 @@ class RecordingSet(Sequence[Recording]):
     """
 
     dtype = np.dtype(np.float64)
+    #: The pandas index of the rows that these sounds came from, if they had one.
+    _index: Any = None
 
     def __init__(self, recordings: Iterable[Recording]) -> None:
         self._recordings = tuple(recordings)
@@ -174,7 +200,10 @@ class RecordingSet(Sequence[Recording]):
             key = key[0]  # scikit-learn selects rows as X[rows, ...]
         if isinstance(key, int | np.integer):
             return self._recordings[key]
-        return RecordingSet(self._recordings[i] for i in np.arange(len(self))[key])
+        rows = np.arange(len(self))[key]
+        subset = RecordingSet(self._recordings[row] for row in rows)
+        subset._index = None if self._index is None else self._index[rows]
+        return subset
 
     def __repr__(self) -> str:
         seconds = sum(recording.duration for recording in self)
@@ -209,27 +238,71 @@ def _check_samples(samples: ArrayLike) -> FloatArray:
     return sound
 
 
-def _check_marks(
+def _check_spans(
+    name: str, spans: ArrayLike, duration: float, *, loose: bool = False
+) -> FloatArray:
+    """Check starts and ends. Loose spans may be points, or run on past the sound."""
+    marks = np.asarray(spans, dtype=np.float64)
+    if marks.size == 0:
+        marks = marks.reshape(0, 2)
+    if marks.ndim != 2 or marks.shape[1] != 2:
+        raise ValueError(f"{name} must have shape (n, 2); got {marks.shape}.")
+    start, end = marks.T
+    forwards, last = (start <= end, start) if loose else (start < end, end)
+    valid = (start >= 0) & forwards & (last <= duration + _MARK_TOLERANCE)
+    if not valid.all():
+        raise ValueError(
+            f"{name} must run forwards, in seconds, within the sound's "
+            f"{duration:.4g} s; got {marks[~valid][0].tolist()}."
+        )
+    return marks
+
+
+def _check_cycles(
     cycles: ArrayLike | None, inspiration_end: ArrayLike | None, duration: float
 ) -> tuple[FloatArray | None, FloatArray | None]:
     if cycles is None:
         return None, None
-    marks = np.asarray(cycles, dtype=np.float64)
-    if marks.size == 0:
-        marks = marks.reshape(0, 2)
-    if marks.ndim != 2 or marks.shape[1] != 2:
-        raise ValueError(f"cycles must have shape (n, 2); got {marks.shape}.")
+    marks = _check_spans("cycles", cycles, duration)
     start, end = marks.T
-    valid = (start >= 0) & (start < end) & (end <= duration + _MARK_TOLERANCE)
-    if not valid.all():
-        raise ValueError(
-            f"cycles must run forwards, in seconds, within the sound's "
-            f"{duration:.4g} s; got {marks[~valid][0].tolist()}."
-        )
     order = np.argsort(start, kind="stable")
     if inspiration_end is None:
         return _frozen(marks[order]), None
     ends = np.asarray(inspiration_end, dtype=np.float64)
-    if ends.shape != start.shape or not ((start <= ends) & (ends <= end)).all():
+    if ends.shape != start.shape or ((ends < start) | (ends > end)).any():
         raise ValueError("inspiration_end must hold one time inside each cycle.")
     return _frozen(marks[order]), _frozen(ends[order])
+
+
+def _check_artefacts(artefacts: ArrayLike | None, duration: float) -> FloatArray | None:
+    if artefacts is None:
+        return None
+    spans = _check_spans("artefacts", artefacts, duration, loose=True).clip(
+        max=duration
+    )
+    return _frozen(spans[np.argsort(spans[:, 0], kind="stable")])
+
+
+def _check_crackles(
+    crackles: CrackleEvents | ArrayLike | None, duration: float
+) -> CrackleEvents | None:
+    if crackles is None:
+        return None
+    if not isinstance(crackles, CrackleEvents):
+        onset = np.asarray(crackles)
+        if onset.ndim != 1 or onset.dtype.kind not in "iuf":
+            raise ValueError(
+                "crackles must be CrackleEvents, as read_crackles gives, or a list of "
+                f"onsets in seconds; got {onset.dtype} of shape {onset.shape}."
+            )
+        crackles = CrackleEvents(onset, onset)
+    valid = (crackles.onset >= 0) & (crackles.onset <= duration + _MARK_TOLERANCE)
+    if not valid.all():
+        raise ValueError(
+            f"crackles must start, in seconds, within the sound's {duration:.4g} s; "
+            f"got {crackles.onset[~valid][0]:g}."
+        )
+    ordered = crackles[np.argsort(crackles.onset, kind="stable")]
+    for column in ordered._columns().values():
+        column.flags.writeable = False
+    return ordered

@@ -2,30 +2,42 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from .._base import TableStep
 from .._base._step import fill_docstring
 from .._typing import FloatArray, Memory, Signals
+from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._shape import measure_shapes
-from ..events import BreathCycles, CrackleEvents
-from ..recording import Recording
-from ._measures import MEASURES, Tally, check_measures
+from ..events import FINE_LIMIT, BreathCycles, CrackleEvents
+from ..recording import Recording, RecordingSet
+from ._measures import ANY_MEASURE, SHAPE_MEASURES, Tally, check_measures
 
 # Seconds in which no crackle could be told from its surroundings.
 _SHORTEST_SOUND = 0.01
 
 _COUNTING_PARAMETERS = """\
 measures : str or sequence of str, default=("crackles_per_breath",)
-    The columns of ``transform``: ``"all"``, or any of ``"crackles_per_breath"``,
+    The columns of ``transform``. ``"all"`` gives the eight ``"crackles_per_breath"``,
     ``"crackles_per_second"``, ``"n_crackles"``, ``"n_breaths"``,
     ``"inspiratory_crackles_per_breath"``, ``"fine_share"``, ``"median_idw"`` and
     ``"median_2cd"`` (in seconds). The last three are NaN without crackles, and the
     inspiratory count is NaN where the end of inspiration is unknown.
+    Three more can be named: ``"breathing_rate"``, in breaths a minute, and
+    ``"expected_crackles_per_breath"`` and ``"expected_crackles_per_second"``, which
+    add up the scores of all candidates. A marked crackle, or one with no score,
+    counts 1.
 breath_detector : BreathCycleDetector, default=None
     Finds the breaths of a recording that has no marked cycles, in the sound as it
-    was before separation. None means ``BreathCycleDetector()``."""
+    was before separation. None means ``BreathCycleDetector()``.
+fine_limit : float, default=0.0075
+    A crackle is fine if its 2CD is under this, in seconds. Some authors use 0.010.
+output : {"table", "sound"}, default="table"
+    With ``"sound"``, ``transform`` passes each sound on with its crackles marked, and
+    its breaths too if ``breath_detector`` is given. Only the crackles are marked, not
+    the other candidates, so an expected count in a later step equals the count."""
 
 
 def events_in_spans(
@@ -46,10 +58,20 @@ def events_in_spans(
     )
 
 
-class BaseDetector(TableStep):
-    """A step that finds crackles and counts them."""
+# Without wrapping here, set_output shapes the inherited table and leaves sound alone.
+class BaseDetector(TableStep, auto_wrap_output_keys=None):
+    """A step that finds crackles and counts them.
 
-    _uncached_parameters: ClassVar[tuple[str, ...]] = ("measures", "breath_detector")
+    A subclass writes ``_detect``. If that also gives doubtful candidates, ``_select``
+    picks the crackles among them, and one cache entry serves every selection.
+    """
+
+    _uncached_parameters: ClassVar[tuple[str, ...]] = (
+        "measures",
+        "breath_detector",
+        "fine_limit",
+        "output",
+    )
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -60,6 +82,8 @@ class BaseDetector(TableStep):
         *,
         measures: str | Sequence[str],
         breath_detector: BreathCycleDetector | None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None,
         n_jobs: int | None,
         memory: Memory,
@@ -70,13 +94,28 @@ class BaseDetector(TableStep):
         )
         self.measures = measures
         self.breath_detector = breath_detector
+        self.fine_limit = fine_limit
+        self.output = output
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "output" not in state:  # Stored by 0.1.0, with the breaths of that time.
+            state = state | {"fine_limit": FINE_LIMIT, "output": "table"}
+            if state["breath_detector"] is None:
+                state["breath_detector"] = BreathCycleDetector(
+                    "adaptive", memory=state["memory"]
+                )
+        super().__setstate__(state)
 
     @abstractmethod
     def _detect(self, recording: Recording) -> CrackleEvents:
-        """Find the crackles of one recording."""
+        """Find all the candidates of one recording."""
+
+    def _select(self, candidates: CrackleEvents) -> CrackleEvents:
+        """Return the candidates that are crackles."""
+        return candidates
 
     def detect(self, X: Signals) -> list[CrackleEvents]:
-        """Find the crackles of each recording.
+        """Find the crackles of each recording, whatever is marked on it.
 
         Parameters
         ----------
@@ -88,16 +127,66 @@ class BaseDetector(TableStep):
         list of CrackleEvents
             For each recording, its crackles in order of time.
         """
-        return self._map(self._detect_cached, X)
+        return self._map(self._find_crackles, X)
+
+    def transform(self, X: Signals) -> Any:
+        """Measure or mark the crackles of each recording.
+
+        Marked crackles and breaths are used as they are, and marked artefacts are
+        left out.
+
+        Parameters
+        ----------
+        X : sequence of Recording, path or 1-D array, or 2-D array-like
+            The sounds, of any lengths and rates.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, n_measures), or RecordingSet
+            The ``measures``, or with ``output="sound"`` the marked sounds.
+        """
+        if self._returns_sound():
+            return RecordingSet(self._map(self._transform_one, X))
+        return super().transform(X)
+
+    def fit_transform(self, X: Signals, y: Any = None) -> Any:
+        """Check the input, then process each recording as :meth:`transform` does."""
+        return self.fit(X, y).transform(X)
+
+    def _find_crackles(self, recording: Recording) -> CrackleEvents:
+        return self._with_fine_limit(self._select(self._detect_cached(recording)))
+
+    def _with_fine_limit(self, crackles: CrackleEvents) -> CrackleEvents:
+        return replace(crackles, fine_limit=self.fine_limit)
+
+    def _returns_sound(self) -> bool:
+        return self.output == "sound"
+
+    def _transform_one(self, recording: Recording) -> Recording:
+        tally = self._tally(recording)
+        marks: dict[str, Any] = {"crackles": tally.crackles}
+        if self.breath_detector is not None and recording.cycles is None:
+            cycles = tally.all_cycles
+            marks.update(
+                cycles=cycles.intervals, inspiration_end=cycles.inspiration_end
+            )
+        return replace(recording, **marks)
 
     def _detect_cached(self, recording: Recording) -> CrackleEvents:
         if recording.duration < _SHORTEST_SOUND:
             return CrackleEvents([], [])
         return self._cached(self._detect, recording)
 
+    def _detect_for_counting(self, recording: Recording) -> CrackleEvents:
+        """Find the same candidates, but their shapes may be left unmeasured."""
+        return self._detect_cached(recording)
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_measures(self.measures)
+        # No crackle lasts so long, so a larger number is meant as milliseconds.
+        check_number("fine_limit", self.fine_limit, 0, 0.1)
+        check_option("output", self.output, ("table", "sound"))
         if isinstance(self.breath_detector, BreathCycleDetector):
             self.breath_detector._check_parameters()
         elif not (
@@ -109,18 +198,15 @@ class BaseDetector(TableStep):
             )
 
     def _column_names(self) -> list[str]:
-        return check_measures(self.measures)
+        return ["sound"] if self._returns_sound() else check_measures(self.measures)
 
     def _row(self, recording: Recording) -> list[float]:
-        tally = self._tally(recording)
-        return [MEASURES[name](tally) for name in self._column_names()]
+        names = self._column_names()
+        tally = Tally(recording, self, only_counts=SHAPE_MEASURES.isdisjoint(names))
+        return [ANY_MEASURE[name](tally) for name in names]
 
     def _tally(self, recording: Recording) -> Tally:
-        return Tally(
-            self._detect_cached(recording),
-            recording.duration,
-            lambda: self._cycles(recording),
-        )
+        return Tally(recording, self)
 
     def _cycles(self, recording: Recording) -> BreathCycles:
         if recording.cycles is not None:

@@ -11,7 +11,7 @@ from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._emd import iter_imfs
 from ..dsp._filters import odd_window, resample, unit_peak
-from ..events import CrackleEvents
+from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans
 
@@ -93,6 +93,8 @@ class EMDPeakDetector(BaseDetector):
         max_sifts: int = 20,
         measures: str | Sequence[str] = ("crackles_per_breath",),
         breath_detector: BreathCycleDetector | None = None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         memory: Memory = None,
@@ -101,6 +103,8 @@ class EMDPeakDetector(BaseDetector):
         super().__init__(
             measures=measures,
             breath_detector=breath_detector,
+            fine_limit=fine_limit,
+            output=output,
             sample_rate=sample_rate,
             n_jobs=n_jobs,
             memory=memory,

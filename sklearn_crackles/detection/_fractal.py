@@ -11,7 +11,7 @@ from ..dsp._filters import unit_peak
 from ..dsp._peeling import fractal_mask
 from ..dsp._runs import true_runs
 from ..dsp._stopping import STOPPING_RULES
-from ..events import CrackleEvents
+from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans
 
@@ -74,6 +74,8 @@ class FractalDetector(BaseDetector):
         max_iterations: int = 100,
         measures: str | Sequence[str] = ("crackles_per_breath",),
         breath_detector: BreathCycleDetector | None = None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         memory: Memory = None,
@@ -82,6 +84,8 @@ class FractalDetector(BaseDetector):
         super().__init__(
             measures=measures,
             breath_detector=breath_detector,
+            fine_limit=fine_limit,
+            output=output,
             sample_rate=sample_rate,
             n_jobs=n_jobs,
             memory=memory,

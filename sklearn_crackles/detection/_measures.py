@@ -3,12 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._notices import warn
-from .._typing import FloatArray
-from ..events import BreathCycles, CrackleEvents
+from .._typing import BoolArray, FloatArray
+from ..events import BreathCycles, CrackleEvents, breathing_rate
+from ..recording import Recording
+from ._marks import clear_duration, is_clear, with_shapes
+
+if TYPE_CHECKING:
+    from ._base import BaseDetector
 
 #: A clip of up to this many seconds without a full cycle counts as one breath.
 _LONGEST_SINGLE_BREATH = 5.0
@@ -16,49 +22,128 @@ _LONGEST_SINGLE_BREATH = 5.0
 
 @dataclass
 class Tally:
-    """The measures of one recording. Breaths are looked for only if one needs them."""
+    """What counts in one recording: marks win, and artefacts are left out.
 
-    crackles: CrackleEvents
-    duration: float
-    find_cycles: Callable[[], BreathCycles]
+    Crackles and breaths are looked for only if a measure needs them.
+    """
+
+    recording: Recording
+    detector: "BaseDetector"
+    #: Whether no shape will be asked for, so that the detector need measure none.
+    only_counts: bool = False
+
+    @cached_property
+    def candidates(self) -> CrackleEvents:
+        """The marked crackles, or else all that the detector considers."""
+        events = self.recording.crackles
+        if events is None and self.only_counts:
+            events = self.detector._detect_for_counting(self.recording)
+        elif events is None:
+            events = self.detector._detect_cached(self.recording)
+        if self.recording.artefacts is None:
+            return events
+        return events[is_clear(self.recording, events.onset, events.onset)]
+
+    @cached_property
+    def probability(self) -> FloatArray:
+        """That each candidate is a crackle. A mark is a decision, so it counts 1."""
+        if self.recording.crackles is not None:
+            return np.ones(len(self.candidates))
+        return np.nan_to_num(self.candidates.score, nan=1)
+
+    @cached_property
+    def counted(self) -> CrackleEvents:
+        """The crackles; marked ones may lack their shapes."""
+        if self.recording.crackles is not None:
+            return self.candidates
+        return self.detector._select(self.candidates)
+
+    @cached_property
+    def crackles(self) -> CrackleEvents:
+        """The crackles, with their shapes and the detector's fine limit."""
+        return self.detector._with_fine_limit(with_shapes(self.counted, self.recording))
+
+    @cached_property
+    def duration(self) -> float:
+        return clear_duration(self.recording)
+
+    @cached_property
+    def all_cycles(self) -> BreathCycles:
+        """The marked or found breaths, even those that an artefact touches."""
+        return self.detector._cycles(self.recording)
 
     @cached_property
     def cycles(self) -> BreathCycles:
-        cycles = self.find_cycles()
-        if len(cycles) == 0 and self.duration <= _LONGEST_SINGLE_BREATH:
-            return BreathCycles([0.0], None, [self.duration])
-        return cycles
+        """The breaths to count by."""
+        cycles, length = self.all_cycles, self.recording.duration
+        if len(cycles) == 0 and length <= _LONGEST_SINGLE_BREATH:
+            cycles = BreathCycles([0.0], None, [length])
+        return cycles[is_clear(self.recording, cycles.start, cycles.end)]
 
-    def per_breath(self, end: FloatArray) -> float:
+    def count_per_breath(self, end: FloatArray) -> float:
         """Count the crackles between each cycle's start and ``end``, per cycle."""
-        if len(self.cycles) == 0:
-            warn(
-                f"no full breath cycle in {self.duration:.3g} s, so crackles per "
-                "breath is NaN. Mark the cycles, or use crackles_per_second."
-            )
-            return np.nan
         if np.isnan(end).any():
             return np.nan
+        return self.per_breath(self.in_cycles(self.counted.onset, end).sum())
+
+    def in_cycles(self, onset: FloatArray, end: FloatArray) -> BoolArray:
         # Marked cycles may overlap, yet a crackle counts once.
-        onset = self.crackles.onset
         n_started = np.searchsorted(np.sort(self.cycles.start), onset, side="right")
         n_ended = np.searchsorted(np.sort(end), onset, side="right")
-        return np.count_nonzero(n_started > n_ended) / len(self.cycles)
+        return n_started > n_ended
 
-    def over_crackles(self, statistic: Callable, values: np.ndarray) -> float:
-        return float(statistic(values)) if len(values) else np.nan
+    def per_breath(self, total: float) -> float:
+        if len(self.cycles) == 0:
+            warn(
+                f"no full breath cycle in {self.duration:.3g} s"
+                f"{'' if self.recording.artefacts is None else ' free of artefacts'}, "
+                "so crackles per breath is NaN. Mark the cycles, or use "
+                "crackles_per_second."
+            )
+            return np.nan
+        return total / len(self.cycles)
+
+    def per_second(self, total: float) -> float:
+        if self.duration == 0:
+            warn("all of it is marked as artefact, so crackles per second is NaN.")
+            return np.nan
+        return total / self.duration
 
 
+def summary(statistic: Callable, values: np.ndarray) -> float:
+    """Return a statistic of the values that are known, or NaN if none is."""
+    known = values[~np.isnan(values)]
+    return float(statistic(known)) if known.size else np.nan
+
+
+def _expected_per_breath(tally: Tally) -> float:
+    inside = tally.in_cycles(tally.candidates.onset, tally.cycles.end)
+    return tally.per_breath(tally.probability[inside].sum())
+
+
+#: The columns of ``measures="all"``. Stored models and tables rely on these eight.
 MEASURES: dict[str, Callable[[Tally], float]] = {
-    "crackles_per_breath": lambda t: t.per_breath(t.cycles.end),
-    "crackles_per_second": lambda t: len(t.crackles) / t.duration,
-    "n_crackles": lambda t: len(t.crackles),
+    "crackles_per_breath": lambda t: t.count_per_breath(t.cycles.end),
+    "crackles_per_second": lambda t: t.per_second(len(t.counted)),
+    "n_crackles": lambda t: len(t.counted),
     "n_breaths": lambda t: len(t.cycles),
-    "inspiratory_crackles_per_breath": lambda t: t.per_breath(t.cycles.inspiration_end),
-    "fine_share": lambda t: t.over_crackles(np.mean, t.crackles.is_fine),
-    "median_idw": lambda t: t.over_crackles(np.median, t.crackles.idw),
-    "median_2cd": lambda t: t.over_crackles(np.median, t.crackles.two_cycle_duration),
+    "inspiratory_crackles_per_breath": lambda t: t.count_per_breath(
+        t.cycles.inspiration_end
+    ),
+    "fine_share": lambda t: summary(np.mean, t.crackles.is_fine),
+    "median_idw": lambda t: summary(np.median, t.crackles.idw),
+    "median_2cd": lambda t: summary(np.median, t.crackles.two_cycle_duration),
 }
+FURTHER_MEASURES: dict[str, Callable[[Tally], float]] = {
+    "expected_crackles_per_breath": _expected_per_breath,
+    "expected_crackles_per_second": lambda t: t.per_second(t.probability.sum()),
+    # A clip that only counts as one breath has no rate.
+    "breathing_rate": lambda t: (
+        breathing_rate(t.cycles) if len(t.all_cycles) else np.nan
+    ),
+}
+ANY_MEASURE = MEASURES | FURTHER_MEASURES
+SHAPE_MEASURES = frozenset({"fine_share", "median_idw", "median_2cd"})
 
 
 def check_measures(measures: str | Sequence[str]) -> list[str]:
@@ -66,10 +151,10 @@ def check_measures(measures: str | Sequence[str]) -> list[str]:
     if isinstance(measures, str):
         measures = list(MEASURES) if measures == "all" else [measures]
     names = list(measures) if isinstance(measures, Sequence | np.ndarray) else []
-    known = all(isinstance(name, str) and name in MEASURES for name in names)
+    known = all(isinstance(name, str) and name in ANY_MEASURE for name in names)
     if not (names and known and len(set(names)) == len(names)):
         raise ValueError(
-            f"measures must be 'all' or distinct names from {list(MEASURES)}; "
+            f"measures must be 'all' or distinct names from {list(ANY_MEASURE)}; "
             f"got {measures!r}."
         )
     return names

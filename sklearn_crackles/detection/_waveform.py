@@ -11,7 +11,7 @@ from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import upsample
 from ..dsp._runs import deflections
-from ..events import CrackleEvents
+from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector
 
@@ -155,6 +155,8 @@ class WaveformDetector(BaseDetector):
         after_ratio: float = 1.0,
         measures: str | Sequence[str] = ("crackles_per_breath",),
         breath_detector: BreathCycleDetector | None = None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         memory: Memory = None,
@@ -163,6 +165,8 @@ class WaveformDetector(BaseDetector):
         super().__init__(
             measures=measures,
             breath_detector=breath_detector,
+            fine_limit=fine_limit,
+            output=output,
             sample_rate=sample_rate,
             n_jobs=n_jobs,
             memory=memory,

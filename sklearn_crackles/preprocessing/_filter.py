@@ -12,7 +12,8 @@ class LungSoundFilter(SoundStep):
 
     The Butterworth high-pass removes heart and muscle sound. It runs forwards and
     backwards, so crackles stay where they are. The Savitzky-Golay filter removes
-    ripple that would add zero crossings.
+    ripple that would add zero crossings. The smoothing widens the measured IDW by
+    about 0.2 ms; ``smoothing_window=None`` avoids that.
 
     Parameters
     ----------

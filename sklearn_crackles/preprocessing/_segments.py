@@ -1,6 +1,7 @@
 """Cutting recordings into windows or breath cycles, before a pipeline."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._base import check_recordings, load, name_of
 from .._labels import as_column
 from .._typing import FloatArray, Signals
 from .._validation import check_number
+from ..events import CrackleEvents
 from ..recording import Recording, RecordingSet
 
 
@@ -96,17 +98,61 @@ def cut_cycles(
 def excerpt(
     recording: Recording, start: float, end: float, *, is_breath: bool = False
 ) -> Recording:
-    """Return the sound between two times in seconds, and that of its source too."""
+    """Return the sound between two times in seconds, with its marks and its source."""
     rate = recording.sample_rate
     first = min(round(start * rate), len(recording) - 1)
     samples = recording.samples[first : max(round(end * rate), first + 1)]
     source = recording.source
+    shift, length = first / rate, samples.size / rate
+    cycles, turns = _breaths_within(recording, start, end)
+    if is_breath:
+        is_own = [] if cycles is None else (cycles == [start, end]).all(axis=1)
+        turns = turns[is_own][:1] if turns is not None and np.any(is_own) else None
+        cycles = np.array([[shift, np.inf]])
+
+    def moved(times: FloatArray | None) -> FloatArray | None:
+        return None if times is None else (times - shift).clip(0, length)
+
+    artefacts = recording.artefacts
+    if artefacts is not None:
+        artefacts = artefacts[(artefacts[:, 0] < end) & (artefacts[:, 1] > start)]
     return Recording(
         samples,
         rate,
-        cycles=[[0, samples.size / rate]] if is_breath else None,
+        cycles=moved(cycles),
+        inspiration_end=moved(turns),
+        crackles=_crackles_within(recording.crackles, start, end, shift),
+        artefacts=moved(artefacts),
         name=f"{recording.name or 'recording'} from {start:.3f} s",
         source=None if source is None else excerpt(source, start, end),
+    )
+
+
+def _breaths_within(
+    recording: Recording, start: float, end: float
+) -> tuple[FloatArray | None, FloatArray | None]:
+    """Return the whole marked breaths of a span, and where their inspirations end."""
+    cycles, turns = recording.cycles, recording.inspiration_end
+    if cycles is None:
+        return None, None
+    # Marks fall between samples, and the last may end just after the sound.
+    times, slack = cycles.clip(max=recording.duration), 0.5 / recording.sample_rate
+    whole = (times[:, 0] >= start - slack) & (times[:, 1] <= end + slack)
+    return cycles[whole], None if turns is None else turns[whole]
+
+
+def _crackles_within(
+    crackles: CrackleEvents | None, start: float, end: float, shift: float
+) -> CrackleEvents | None:
+    """Return the crackles that start in a span, with times counted from ``shift``."""
+    if crackles is None:
+        return None
+    own = crackles[(crackles.onset >= start) & (crackles.onset < end)]
+    return replace(
+        own,
+        onset=(own.onset - shift).clip(min=0),
+        offset=(own.offset - shift).clip(min=0),
+        deflection_start=own.deflection_start - shift,
     )
 
 

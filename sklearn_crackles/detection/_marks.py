@@ -1,0 +1,50 @@
+"""What marked crackles and artefacts mean for a count."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import BoolArray, FloatArray
+from ..dsp._envelopes import ANALYSIS_RATE, analysis_sound
+from ..dsp._filters import butterworth
+from ..dsp._shape import measure_shapes
+from ..events import CrackleEvents
+from ..recording import Recording
+
+# Seconds after a point mark within which its crackle has its largest deflection.
+_SHORTEST_SPAN = 0.006
+
+
+def is_clear(recording: Recording, start: FloatArray, end: FloatArray) -> BoolArray:
+    """Tell which spans or instants no artefact touches. To abut is not to touch."""
+    clear = np.ones(len(start), dtype=bool)
+    for first, last in () if recording.artefacts is None else recording.artefacts:
+        clear &= (start >= last) | ((end <= first) & (start < first))
+    return clear
+
+
+def clear_duration(recording: Recording) -> float:
+    """Return the seconds outside the artefacts, which may overlap."""
+    if recording.artefacts is None:
+        return recording.duration
+    start, end = recording.artefacts.T
+    covered_until = np.maximum.accumulate(np.r_[0, end])
+    return float((np.r_[start, recording.duration] - covered_until).clip(min=0).sum())
+
+
+def with_shapes(crackles: CrackleEvents, recording: Recording) -> CrackleEvents:
+    """Measure, in the sound before separation, the crackles that have no 2CD."""
+    unmeasured = np.isnan(crackles.two_cycle_duration)
+    if not unmeasured.any():
+        return crackles
+    original = recording.original
+    sound = analysis_sound(original.samples, original.sample_rate)
+    sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
+    end = np.fmax(crackles.offset, crackles.onset + _SHORTEST_SPAN)
+    shapes = measure_shapes(sound, ANALYSIS_RATE, crackles.onset, end)
+    names = ("deflection_start", "idw", "two_cycle_duration", "ldw")
+    columns: dict = {
+        name: np.where(unmeasured, measured, getattr(crackles, name))
+        for name, measured in zip(names, shapes, strict=True)
+    }
+    return replace(crackles, **columns)
