@@ -7,6 +7,7 @@ import numpy as np
 from .._base import check_recordings, load
 from .._base._stateless import recording_steps
 from .._typing import FloatArray
+from ..dsp._presenting import extremes
 from ..recording import Recording
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -39,14 +40,34 @@ def plain(text: object) -> str:
     return str(text).encode(errors="backslashreplace").decode().replace("$", r"\$")
 
 
-def draw_sound(ax: Any, x: FloatArray, sample_rate: float, color: str = SOUND) -> None:
+def draw_sound(
+    ax: Any, x: FloatArray, sample_rate: float, color: str = SOUND, start: float = 0
+) -> None:
     """Draw a waveform. A long one becomes its extremes, so that no crackle is lost."""
-    first = np.arange(0, x.size, -(-x.size // _MOST_POINTS))
-    extremes = [np.minimum.reduceat(x, first), np.maximum.reduceat(x, first)]
+    block = -(-x.size // _MOST_POINTS)
     ax.plot(
-        np.repeat(first, 2) / sample_rate,
-        np.ravel(extremes, "F"),
+        start + np.arange(0, x.size, block).repeat(2) / sample_rate,
+        np.ravel(extremes(x, block), "F"),
         color=color,
         linewidth=0.5,
     )
-    ax.set_xlim(0, x.size / sample_rate)
+    ax.set_xlim(start, start + x.size / sample_rate)
+
+
+def legend_above(ax: Any, n_columns: int) -> None:
+    """Put the legend, if anything is labelled, where it covers no data."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=n_columns,
+            frameon=False,
+            borderaxespad=0,
+            columnspacing=1,
+            handletextpad=0.4,
+        )
+
+
+def counted(number: int, noun: str) -> str:
+    """Write a number with its noun: "1 crackle", "2 crackles"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"

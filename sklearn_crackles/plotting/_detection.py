@@ -3,10 +3,13 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy import signal
 
 from .._base._stateless import run_to_last_step
-from ..deep._spectrogram import spectrogram_levels
-from ..dsp._filters import butterworth
+from .._typing import FloatArray
+from .._validation import check_number
+from ..dsp._filters import resample, unit_peak
+from ..dsp._presenting import RUMBLE, usual_peak, without_rumble
 from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording
 from ._common import (
@@ -15,29 +18,39 @@ from ._common import (
     FINE,
     INSPIRATION,
     SOUND,
+    counted,
     draw_sound,
+    legend_above,
     make_axes,
     one_recording,
     plain,
 )
 
-_HIGH_PASS = 75
-_BAND = (0, 1800)
+# The spectrogram: its rate and top in hertz, its frame in samples (16 ms).
+_RATE, _TOP, _FRAME = 4000, 1800, 64
+# The least and the most decibels from white to black.
+_DECIBELS = (30, 65)
 
 
 class DetectionDisplay:
     """A waveform and a spectrogram, with crackles and breath phases.
 
-    The waveform is shown above 75 Hz, since rumble would hide the crackles.
+    Both show the sound above 75 Hz, since rumble would hide the crackles. Their
+    scales follow the usual level, so a loud knock is cut short and does not
+    flatten the rest. Crackles that are marked on the recording are ticks under
+    the waveform, and its artefacts are hatched.
 
     Parameters
     ----------
     recording : Recording
         The sound.
     crackles : CrackleEvents, default=None
-        Marked above the waveform and the spectrogram.
+        Drawn above the waveform and the spectrogram.
     cycles : BreathCycles, default=None
         Shaded behind the waveform.
+    window : (float, float), default=None
+        The start and end of the stretch to show, in seconds. The scales and the
+        legend's counts are those of this stretch. None shows everything.
 
     Attributes
     ----------
@@ -47,19 +60,30 @@ class DetectionDisplay:
         Their figure.
     """
 
+    window: tuple[float, float] | None = None  # Pickles of 0.1.0 have none.
+
     def __init__(
         self,
         recording: Recording,
         *,
         crackles: CrackleEvents | None = None,
         cycles: BreathCycles | None = None,
+        window: tuple[float, float] | None = None,
     ) -> None:
         self.recording = recording
         self.crackles = crackles
         self.cycles = cycles
+        self.window = window
 
     @classmethod
-    def from_estimator(cls, estimator: Any, recording: Any, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls,
+        estimator: Any,
+        recording: Any,
+        *,
+        window: tuple[float, float] | None = None,
+        ax: Any = None,
+    ) -> Self:
         """Find the crackles and breaths of one recording and draw them.
 
         Parameters
@@ -68,6 +92,9 @@ class DetectionDisplay:
             A crackle detector, or steps that end in one.
         recording : Recording, path or 1-D array
             The sound.
+        window : (float, float), default=None
+            The start and end of the stretch to show, in seconds. The detector still
+            hears the whole recording.
         ax : sequence of 2 matplotlib Axes, default=None
             Where to draw; None makes a figure.
 
@@ -78,49 +105,82 @@ class DetectionDisplay:
         """
         sound = one_recording(recording, estimator)
         detector, X = run_to_last_step(estimator, [sound], "detect")
-        return cls(
-            sound, crackles=detector.detect(X)[0], cycles=detector._cycles(X[0])
-        ).plot(ax)
+        crackles, cycles = detector.detect(X)[0], detector._cycles(X[0])
+        return cls(sound, crackles=crackles, cycles=cycles, window=window).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on two Axes, or on a new figure, and return this display."""
+        start, end = self._limits()
         self.figure_, self.ax_ = make_axes(ax, 2, (10, 5))
         above, below = self.ax_
-        x, rate = self.recording.samples, self.recording.sample_rate
-        draw_sound(above, butterworth(x, rate, low=_HIGH_PASS, order=3), rate)
-        above.margins(y=0.15)
-        levels = spectrogram_levels(
-            x,
-            rate,
-            size=800,
-            window_length=0.025,
-            frequency_range=_BAND,
-            dynamic_range=70,
-        )
-        below.imshow(
-            levels,
-            extent=(0, self.recording.duration, *_BAND),
-            aspect="auto",
-            cmap="Greys",
-            vmin=0,
-            vmax=1,
-        )
+        rate = self.recording.sample_rate
+        first, stop = int(start * rate), int(np.ceil(end * rate))
+        sound = without_rumble(self.recording.samples, rate)[first:stop]
+        peak = usual_peak(sound, rate)
+        # The frame leaves room above and below for the rows of crackles.
+        draw_sound(above, np.clip(sound, -peak, peak), rate, start=first / rate)
+        above.set_ylim(-1.2 * peak, 1.35 * peak)
+        _draw_spectrogram(below, sound, rate, first / rate)
         if self.cycles is not None:
             _shade_phases(above, self.cycles)
         if self.crackles is not None:
-            _mark_crackles(self.ax_, self.crackles)
-        if above.get_legend_handles_labels()[0]:
-            above.legend(
-                loc="lower left",
-                bbox_to_anchor=(0, 1),
-                ncols=5,
-                frameon=False,
-                borderaxespad=0,
-            )
+            _draw_crackles(self.ax_, _within(self.crackles, start, end))
+        _draw_marks(above, self.recording, start, end)
+        legend_above(above, 7)
         above.set_title(plain(self.recording.name or ""), loc="left", pad=24)
-        above.set_ylabel(f"Sound above {_HIGH_PASS} Hz")
-        below.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
+        above.set(xlim=(start, end), ylabel=f"Sound above {RUMBLE} Hz")
+        below.set(xlim=(start, end), xlabel="Time (s)", ylabel="Frequency (Hz)")
         return self
+
+    def _limits(self) -> tuple[float, float]:
+        duration = self.recording.duration
+        if self.window is None:
+            return 0, duration
+        if np.shape(self.window) != (2,):
+            raise ValueError(
+                f"window must be a start and an end, in seconds; got {self.window!r}."
+            )
+        start, end = self.window
+        check_number("The start of window", start, 0, duration, closed="left")
+        check_number("The end of window", min(end, duration), start)
+        return start, min(end, duration)
+
+
+def _draw_spectrogram(ax: Any, x: FloatArray, sample_rate: float, start: float) -> None:
+    sound = resample(unit_peak(x)[0], sample_rate, _RATE)
+    n_columns = max(round(2 * ax.bbox.width), 1)
+    hop = int(np.clip(sound.size // n_columns, 1, _FRAME // 2))
+    padded = np.pad(sound, _FRAME // 2, mode="reflect")
+    frequency, _, power = signal.spectrogram(
+        padded, _RATE, "hann", _FRAME, _FRAME - hop, 4 * _FRAME
+    )
+    power = power[frequency <= _TOP]
+    # Each column is the loudest of its frames, so that none misses a crackle.
+    firsts = np.linspace(0, power.shape[1], n_columns, endpoint=False)
+    power = np.maximum.reduceat(power, np.unique(firsts.astype(np.intp)), axis=1)
+    level = 10 * np.log10(power + 1e-20)
+    # Black is the usual loudest level, and white the floor of noise.
+    black = max(np.quantile(level.max(axis=0), 0.9), level.max() - _DECIBELS[1], -150)
+    white = black - np.clip(black - np.quantile(level, 0.4), *_DECIBELS)
+    ax.imshow(
+        level,
+        extent=(start, start + x.size / sample_rate, 0, _TOP),
+        origin="lower",
+        aspect="auto",
+        cmap="Greys",
+        vmin=white,
+        vmax=black,
+    )
+
+
+def _within(crackles: CrackleEvents, start: float, end: float) -> CrackleEvents:
+    return crackles[(start <= crackles.onset) & (crackles.onset <= end)]
+
+
+def _shade(ax: Any, start: FloatArray, end: FloatArray, **style: Any) -> None:
+    if start.size:
+        spans = list(zip(start, end - start, strict=True))
+        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **style)
 
 
 def _shade_phases(ax: Any, cycles: BreathCycles) -> None:
@@ -130,34 +190,35 @@ def _shade_phases(ax: Any, cycles: BreathCycles) -> None:
         ("expiration", EXPIRATION, cycles.inspiration_end, cycles.end, known),
         ("breath", INSPIRATION, cycles.start, cycles.end, ~known),
     ]:
-        if shown.any():
-            ax.broken_barh(
-                list(zip(start[shown], (end - start)[shown], strict=True)),
-                (0, 1),
-                transform=ax.get_xaxis_transform(),
-                facecolor=(color, 0.18),
-                edgecolor="white",
-                label=label,
-            )
+        style = {"facecolor": (color, 0.18), "edgecolor": "white", "label": label}
+        _shade(ax, start[shown], end[shown], **style)
 
 
-def _mark_crackles(axes: Any, crackles: CrackleEvents) -> None:
-    for kind, color, marker in [
-        ("fine", FINE, "v"),
-        ("coarse", COARSE, "D"),
-        ("unknown", SOUND, "o"),
+def _draw_row(ax: Any, onset: FloatArray, height: float, **style: Any) -> None:
+    if onset.size:
+        heights = np.full(onset.size, height)
+        ax.plot(onset, heights, ls="none", transform=ax.get_xaxis_transform(), **style)
+
+
+def _draw_crackles(axes: Any, crackles: CrackleEvents) -> None:
+    for kind, noun, color, marker, height in [
+        ("fine", "fine crackle", FINE, "v", 0.955),
+        ("coarse", "coarse crackle", COARSE, "D", 0.89),
+        ("unknown", "crackle", SOUND, "o", 0.89),
     ]:
-        if (onset := crackles.onset[crackles.kind == kind]).size:
-            label = f"{onset.size} {kind} crackle{'s' * (onset.size > 1)}".replace(
-                "unknown ", ""
-            )
-            for ax in axes:
-                ax.plot(
-                    onset,
-                    np.full(onset.size, 0.96 if kind == "fine" else 0.9),
-                    marker,
-                    color=color,
-                    markersize=4,
-                    transform=ax.get_xaxis_transform(),
-                    label=label,
-                )
+        onset = crackles.onset[crackles.kind == kind]
+        label = counted(onset.size, noun)
+        for ax in axes:
+            _draw_row(ax, onset, height, color=color, marker=marker, ms=4, label=label)
+
+
+def _draw_marks(ax: Any, recording: Recording, start: float, end: float) -> None:
+    if recording.crackles is not None:
+        onset = _within(recording.crackles, start, end).onset
+        label = counted(onset.size, "marked crackle")
+        _draw_row(ax, onset, 0.03, color="black", marker="|", ms=8, label=label)
+    if recording.artefacts is not None:
+        style = {"facecolor": ("white", 0.6), "edgecolor": "grey", "hatch": "///"}
+        _shade(
+            ax, *recording.artefacts.T, linewidth=0, zorder=3, label="artefact", **style
+        )
