@@ -6,16 +6,25 @@ import numpy as np
 
 from .._base._stateless import run_to_last_step
 from ..dsp._filters import butterworth, upsample
+from ..dsp._presenting import RUMBLE
 from ..events import CrackleEvents
 from ..recording import Recording
-from ._common import COARSE, FINE, SOUND, make_axes, one_recording
+from ._common import COARSE, FINE, SOUND, legend_above, make_axes, one_recording
 
 # Seconds on either side that let the filters settle.
 _MARGIN = 0.1
+# Share of the 2CD by which a detector's own filter may move a zero crossing.
+_TOLERANCE = 0.04
 
 
 class CrackleDisplay:
     """One crackle above 75 Hz, with its IDW and 2CD.
+
+    The initial deflection width (IDW) runs to the first zero crossing, and the
+    two-cycle duration (2CD) to the fourth. A crackle's faint tail merges into the
+    breath sound, so the detectors count its third and fourth deflections as at most
+    1.3 times as wide as the one before. Where the 2CD therefore ends before the
+    fourth crossing, the legend says "capped".
 
     Parameters
     ----------
@@ -87,23 +96,18 @@ class CrackleDisplay:
         shown = (-0.6 * span <= time) & (time <= 2 * span)
         self.ax_.plot(1000 * time[shown], sound[shown], color=SOUND)
         self.ax_.axhline(0, color=SOUND, linewidth=0.5)
-        for name, width, color in [("2CD", two_cycles, COARSE), ("IDW", idw, FINE)]:
+        is_capped = _fourth_crossing(time, sound, idw) > (1 + _TOLERANCE) * two_cycles
+        for name, width, color, note in [
+            ("2CD", two_cycles, (COARSE, 0.15), " (capped)" * bool(is_capped)),
+            ("IDW", idw, (FINE, 0.35), ""),
+        ]:
             if not np.isnan(width):
-                self.ax_.axvspan(
-                    0,
-                    1000 * width,
-                    color=color,
-                    alpha=0.2,
-                    linewidth=0,
-                    label=f"{name} {1000 * width:.1f} ms",
-                )
-                self.ax_.legend(frameon=False)
+                label = f"{name} {1000 * width:.1f} ms{note}"
+                self.ax_.axvspan(0, 1000 * width, facecolor=color, label=label)
+        legend_above(self.ax_, 2)
         kind = f"{crackle.kind[0]} crackle".removeprefix("unknown ").capitalize()
-        self.ax_.set(
-            title=f"{kind} at {start:.3f} s",
-            xlabel="Time from its start (ms)",
-            ylabel="Sound",
-        )
+        self.ax_.set_title(f"{kind} at {start:.3f} s", pad=24)
+        self.ax_.set(xlabel="Time from its start (ms)", ylabel="Sound")
         return self
 
     def _surroundings(self, start: float) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +115,13 @@ class CrackleDisplay:
         first = max(int((start - _MARGIN) * rate), 0)
         sound = self.recording.samples[first : int((start + _MARGIN) * rate)]
         if self.recording.source is None:  # A separated part has no rumble left.
-            sound = butterworth(sound, rate, low=75, order=2)
+            sound = butterworth(sound, rate, low=RUMBLE, order=2)
         dense, dense_rate = upsample(sound, rate)
         return first / rate + np.arange(dense.size) / dense_rate - start, dense
+
+
+def _fourth_crossing(time: np.ndarray, sound: np.ndarray, idw: float) -> float:
+    """Count on from the crossing that ends the IDW; infinity if there are too few."""
+    crossings = time[np.flatnonzero(np.diff(sound > 0))]
+    crossings = np.r_[crossings[crossings > 0], np.full(4, np.inf)]
+    return crossings[np.abs(crossings - idw).argmin() + 3]
