@@ -1,15 +1,25 @@
-"""Crackles per breath by group."""
+"""A measure, such as crackles per breath, by group."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._stateless import run_to_last_step
 from .._labels import as_column
 from ..classification import NOCBCThresholdClassifier
 from ._common import COARSE, FINE, SOUND, make_axes, plain
+
+_TITLES = {
+    "n_crackles": "Number of crackles",
+    "n_breaths": "Number of breaths",
+    "fine_share": "Share of fine crackles",
+    "median_idw": "Median IDW (s)",
+    "median_2cd": "Median 2CD (s)",
+}
 
 
 class GroupDisplay:
@@ -54,7 +64,7 @@ class GroupDisplay:
         X: Any,
         y: ArrayLike,
         *,
-        name: str = "Crackles per breath",
+        name: str | None = None,
         ax: Any = None,
     ) -> Self:
         """Draw the column that a fitted threshold classifier reads, and its cut-off.
@@ -67,8 +77,8 @@ class GroupDisplay:
             Its input.
         y : array-like of shape (n_rows,)
             The group of each row.
-        name : str, default="Crackles per breath"
-            What the measure is called.
+        name : str, default=None
+            What the measure is called. None takes the name of the column.
         ax : matplotlib Axes, default=None
             Where to draw; None makes a figure.
 
@@ -84,6 +94,11 @@ class GroupDisplay:
             )
         check_is_fitted(classifier)
         values = classifier._column_of(np.asarray(table, dtype=np.float64))
+        if name is None:
+            names = _column_names(estimator, table)
+            column = str(classifier._column_of(np.array([names], dtype=object))[0])
+            words = column.replace("__", ": ").replace("_", " ")
+            name = _TITLES.get(column, words[:1].upper() + words[1:])
         return cls(values, y, threshold=classifier.threshold_, name=name).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -122,3 +137,20 @@ class GroupDisplay:
                 loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0
             )
         return self
+
+
+def _column_names(estimator: Any, table: Any) -> list[Any]:
+    """Name the columns of the table that reaches the last step."""
+    if hasattr(table, "columns"):
+        return list(table.columns)
+    steps = []
+    while isinstance(estimator, Pipeline):
+        steps += estimator.steps[:-1]
+        estimator = estimator[-1]
+    width = np.shape(table)[1]
+    if not steps and width == 1:
+        return ["crackles_per_breath"]  # What the classifier is made for.
+    if steps:
+        with suppress(AttributeError, ValueError):  # Not every step names its columns.
+            return list(Pipeline(steps).get_feature_names_out())
+    return [f"column {k}" for k in range(width)]

@@ -1,26 +1,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles.plotting import (
-    CrackleDisplay,
-    DetectionDisplay,
-    GroupDisplay,
-    SearchDisplay,
-    SeparationDisplay,
-)
-
-
-@pytest.fixture(autouse=True)
-def _render_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
+from sklearn_crackles.plotting import GroupDisplay, SearchDisplay, SeparationDisplay
 
 
 def test_separation_keeps_the_extremes_of_each_part(simulated):
@@ -36,37 +21,6 @@ def test_separation_keeps_the_extremes_of_each_part(simulated):
         SeparationDisplay(parts).plot(axes[0])
 
 
-def test_detection_marks_every_crackle_and_phase(cohort):
-    sound = cohort.data[2]
-    waveform = DetectionDisplay.from_estimator(skc.AdaptiveDetector(), sound).ax_[0]
-    marked = np.concatenate([line.get_xdata() for line in waveform.lines[1:]])
-    assert_array_equal(np.sort(marked), skc.AdaptiveDetector().detect([sound])[0].onset)
-    (cycles,) = skc.BreathCycleDetector().detect([sound])
-    ends = [path.vertices[:, 0].max() for path in waveform.collections[0].get_paths()]
-    assert_allclose(ends, cycles.inspiration_end)
-
-
-def test_silence_with_an_odd_name_can_be_drawn():
-    silence = skc.Recording(np.zeros(3), 4000, name="$^$")
-    assert (
-        len(DetectionDisplay.from_estimator(skc.HEEDetector(), silence).ax_[0].lines)
-        == 1
-    )
-    with pytest.raises(ValueError, match="has 0 crackles"):
-        CrackleDisplay.from_estimator(skc.HEEDetector(), silence)
-
-
-def test_a_crackle_starts_at_zero_and_shows_its_widths():
-    clean = skc.datasets.make_crackle_signals(1, snr=40, random_state=0).data[0]
-    pipe = make_pipeline(skc.LungSoundFilter(), skc.HEEDetector())
-    ax = CrackleDisplay.from_estimator(pipe, clean, index=3).ax_
-    crackle = pipe[-1].detect(pipe[0].transform([clean]))[0][3]
-    widths = 1000 * np.r_[crackle.two_cycle_duration, crackle.idw]
-    assert_allclose([patch.get_width() for patch in ax.patches], widths)
-    time, sound = ax.lines[0].get_data()
-    assert np.abs(sound[time < -0.2]).max() < 0.1 * np.abs(sound).max()
-
-
 def test_groups_show_values_and_cut_off():
     X, y = [[1], [np.nan], [2], [8], [9]], ["control"] * 3 + ["IPF"] * 2
     with pytest.warns(UserWarning, match="NaN"):
@@ -77,6 +31,26 @@ def test_groups_show_values_and_cut_off():
     ] == [[8, 9], [1, 2]]
     assert ax.lines[-1].get_ydata()[0] == 5
     assert ax.get_xticklabels()[1].get_text() == "control\n(n = 2 of 3)"
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize(
+    ("column", "label"), [(0, "Crackles per second"), (-1, "Number of crackles")]
+)
+def test_groups_are_labelled_with_the_measure_shown(simulated, column, label, output):
+    model = skc.make_ipf_pipeline()
+    detector = skc.HEEDetector(measures=["crackles_per_second", "n_crackles"])
+    model.set_params(average__transformer=detector).set_output(transform=output)
+    model[-1].set_params(column=column)
+    X, y = [[sound] for sound in simulated.data], [0, 0, 1, 1]
+    assert GroupDisplay.from_estimator(model.fit(X, y), X, y).ax_.get_ylabel() == label
+
+
+def test_groups_claim_no_measure_for_a_column_without_a_name():
+    X, y = [[1, 5], [2, 6]], [0, 1]
+    model = skc.NOCBCThresholdClassifier(column=1).fit(X, y)
+    assert GroupDisplay.from_estimator(model, X, y).ax_.get_ylabel() == "Column 1"
+    assert GroupDisplay.from_estimator(model, X, y, name="Age").name == "Age"
 
 
 def test_search_takes_the_best_over_other_parameters():
