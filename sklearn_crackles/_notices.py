@@ -16,6 +16,10 @@ Notice: TypeAlias = tuple[str, type[Warning]]
 _collected: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
 
 
+class GeneralWarning(UserWarning):
+    """A warning that holds for many recordings alike, so that it names none."""
+
+
 def warn(
     message: str, category: type[Warning] = UserWarning, *, about: str | None = None
 ) -> None:
@@ -27,9 +31,9 @@ def warn(
     if collected is not None:
         collected.append((message, category))
     else:
-        is_named = about is None or message.startswith(f"{about}: ")
-        text = message if is_named else f"{about}: {message}"
-        warnings.warn(text, category, stacklevel=2)
+        if about and category is not GeneralWarning:
+            message = f"{about}: {message.removeprefix(f'{about}: ')}"
+        warnings.warn(message, category, stacklevel=2)
 
 
 def is_collecting() -> bool:

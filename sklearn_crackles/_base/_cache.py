@@ -1,29 +1,25 @@
-"""A store of results for single recordings, shared by folds, candidates and workers.
+"""Reusing the results for single recordings across folds and candidates."""
 
-``joblib.Memory`` is not enough: it would return an entry with a damaged array as
-if it were whole. Here an entry is a SHA-256 digest of its key and payload, then
-the payload (a pickle), and it appears by an atomic rename.
-"""
-
-import hashlib
+import math
 import os
 import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import joblib
 import numpy as np
+from xxhash import xxh3_128_digest
 
-from .. import _version
-from .._notices import Notice, collect, warn
+from .._notices import collect, warn
 from .._typing import Memory
-from ..io._output import atomic_file
 from ..recording import Recording
+from ._stores import IN_MEMORY, FolderStore, Key, MemoryStore
 
 Result = TypeVar("Result")
 
-_DIGEST_SIZE = hashlib.sha256().digest_size
+#: An environment variable, so that worker processes inherit it.
+SIZE_VARIABLE = "SKLEARN_CRACKLES_CACHE_MB"
+_DEFAULT_MB = 400
 
 
 def cache_folder(memory: Memory) -> Path | None:
@@ -38,53 +34,46 @@ def cache_folder(memory: Memory) -> Path | None:
     return Path(location).expanduser() / "sklearn_crackles"
 
 
+def memory_store() -> MemoryStore | None:
+    """Return this process's store, or None if it is switched off."""
+    setting = os.environ.get(SIZE_VARIABLE) or _DEFAULT_MB
+    try:
+        capacity = float(setting) * 1e6
+    except ValueError:
+        capacity = math.nan
+    if not capacity >= 0:
+        raise ValueError(f"{SIZE_VARIABLE} must be 0 or more; got {setting!r}.")
+    if capacity != IN_MEMORY.capacity:
+        IN_MEMORY.clear()
+        IN_MEMORY.capacity = capacity
+    return IN_MEMORY if capacity else None
+
+
 def cached_call(
     function: Callable[[Recording], Result],
     recording: Recording,
     *,
-    settings: Any,
-    folder: Path,
+    name: str,
+    parameters: dict[str, Any],
+    store: MemoryStore | FolderStore,
 ) -> Result:
     """Return ``function(recording)``, computing it only if it is not stored.
 
-    The result may depend on the samples, the rate and ``settings``, and on no more.
+    The result may depend on the samples, the rate and ``parameters``, and on no more.
     """
-    context = joblib.hash((_version.__version__, settings, recording.sample_rate))
-    digest = hashlib.sha256(context.encode())
-    digest.update(np.ascontiguousarray(recording.samples).data)
-    key = digest.hexdigest()
-    path = folder / key[:2] / key
-    entry = _read(path)
+    try:
+        settings = pickle.dumps(parameters)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return function(recording)
+    samples = np.ascontiguousarray(recording.samples)
+    digest = xxh3_128_digest(samples.data)
+    key = Key(name, settings, digest, recording.sample_rate, samples.nbytes)
+    entry = store.get(key)
     if entry is None:
         with collect() as notices:
             entry = function(recording), notices
-        _write(path, entry)
+        store.put(key, entry)
     result, notices = entry
     for notice in notices:
         warn(*notice)
     return result
-
-
-def _seal(path: Path, payload: bytes) -> bytes:
-    digest = hashlib.sha256(path.name.encode())
-    digest.update(payload)
-    return digest.digest()
-
-
-def _read(path: Path) -> tuple[Any, list[Notice]] | None:
-    try:
-        with path.open("rb") as file:
-            seal, payload = file.read(_DIGEST_SIZE), file.read()
-        return pickle.loads(payload) if seal == _seal(path, payload) else None
-    # The last two: an entry that another version of NumPy wrote.
-    except (OSError, ImportError, AttributeError):
-        return None
-
-
-def _write(path: Path, entry: tuple[Any, list[Notice]]) -> None:
-    payload = pickle.dumps(entry, protocol=pickle.HIGHEST_PROTOCOL)
-    try:
-        with atomic_file(path) as file:
-            file.writelines([_seal(path, payload), payload])
-    except OSError as error:
-        warn(f"the result was not cached in {path.parents[1]}: {error.strerror}.")

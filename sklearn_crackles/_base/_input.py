@@ -14,11 +14,16 @@ from .._notices import warn
 from .._typing import PathLike, Signals
 from ..io import read_recording
 from ..recording import Recording
+from ._names import column_names
 
 #: A checked row of ``X``: sound in memory, or a file that has not been read yet.
 Item: TypeAlias = Recording | PathLike
 
 _ASSUMED_RATE = 44_100
+# A table this narrow holds no sounds: at 4 kHz they would last 32 ms.
+_WIDEST_TABLE = 128
+# With this many rows for so few columns, they are the channels of one sound.
+_FEWEST_SAMPLES, _MOST_CHANNELS = 1000, 32
 
 
 def check_recordings(X: Signals, sample_rate: float | None = None) -> list[Item]:
@@ -37,6 +42,7 @@ def check_recordings(X: Signals, sample_rate: float | None = None) -> list[Item]
         One item for each row. Files are not read.
     """
     rows = as_rows(X)
+    check_not_a_table(X)
     rate = _ASSUMED_RATE if sample_rate is None else sample_rate
     items = [_check_row(row, position, rate) for position, row in enumerate(rows)]
     if sample_rate is None and not all(map(is_item, rows)):
@@ -45,6 +51,34 @@ def check_recordings(X: Signals, sample_rate: float | None = None) -> list[Item]
             "Set sample_rate, or pass Recordings or paths."
         )
     return items
+
+
+def check_not_a_table(X: Signals) -> None:
+    """Object to numbers whose rows are far too short to be sounds."""
+    rows: Any
+    if isinstance(X, Sequence):
+        rows = X if len(X) >= _FEWEST_SAMPLES else []
+    else:
+        shape: tuple[int, ...] = getattr(X, "shape", ())
+        rows = np.asarray(X) if len(shape) == 2 and shape[1] <= _WIDEST_TABLE else []
+    if not (len(rows) and all(map(_is_short_row, rows))):
+        return
+    width = max(map(len, rows))
+    message = (
+        f"X has shape {len(rows), width}, so each row would be a sound of {width} "
+        'sample(s). If X is the table of a detector, give the detector output="sound" '
+        "to pass the sound on, or join the two steps with make_union. If X is one "
+        "recording as samples by channels, pass X.T, or [X[:, 0]] for one channel."
+    )
+    has_counts = any("crackles" in name for name in column_names(X) or ())
+    if has_counts or (len(rows) >= _FEWEST_SAMPLES and width <= _MOST_CHANNELS):
+        raise ValueError(message)
+    warn(message)  # scikit-learn's checks insist that a small table be accepted.
+
+
+def _is_short_row(row: Any) -> bool:
+    is_row = isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1
+    return is_row and 0 < len(row) <= _WIDEST_TABLE and not is_patient(row)
 
 
 def as_rows(X: Signals) -> list[Any]:

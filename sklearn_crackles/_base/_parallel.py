@@ -2,15 +2,16 @@
 
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._notices import Notice, collect, is_collecting, warn
+from .._notices import GeneralWarning, Notice, collect, is_collecting, warn
 from ..recording import Recording
-from ._input import Item, load, name_of
+from ._input import Item, name_of
+from ._loading import Needs, load_for, needs_of
 
 Result = TypeVar("Result")
 
@@ -24,6 +25,8 @@ def map_recordings(
     progress: str | None = None,
     names: Sequence[str] | None = None,
     on_error: Callable[[str], Result] | None = None,
+    steps: Sequence[Any] = (),
+    returns_sound: bool = False,
 ) -> list[Result]:
     """Apply a function to each recording, reading files where the work is done.
 
@@ -43,6 +46,11 @@ def map_recordings(
         What messages call the items, if not their own names.
     on_error : callable, default=None
         Turns the cause of a recording's failure into its result, instead of raising.
+    steps : sequence of RecordingStep, default=()
+        All that ``function`` runs. A long file is refused if they cannot fit in memory,
+        and read at 4 kHz if that serves them.
+    returns_sound : bool, default=False
+        Whether the results hold the sound, which must then keep its rate.
 
     Returns
     -------
@@ -51,7 +59,8 @@ def map_recordings(
     """
     if names is None:
         names = [name_of(item, position) for position, item in enumerate(items)]
-    jobs = [(item, name, on_error) for item, name in zip(items, names, strict=True)]
+    needs = needs_of(steps, returns_sound)
+    jobs = [(*pair, needs, on_error) for pair in zip(items, names, strict=True)]
     outcomes: Iterable[tuple[Result, list[Notice]]]
     if len(items) < 2 or _is_nested() or effective_n_jobs(n_jobs) == 1:
         outcomes = (_run(function, *job) for job in jobs)
@@ -65,9 +74,13 @@ def map_recordings(
 
         outcomes = tqdm(outcomes, desc=progress, total=len(items), unit="recording")
     results = []
+    general: set[str] = set()
     for (result, notices), name in zip(outcomes, names, strict=True):
         for message, category in dict.fromkeys(notices):
-            warn(message, category, about=name)
+            if message not in general:
+                warn(message, category, about=name)
+            if category is GeneralWarning:
+                general.add(message)
         results.append(result)
     return results
 
@@ -76,10 +89,11 @@ def _run(
     function: Callable[[Recording], Result],
     item: Item,
     name: str,
+    needs: Needs,
     on_error: Callable[[str], Result] | None,
 ) -> tuple[Result, list[Notice]]:
     try:
-        return _run_or_raise(function, item, name)
+        return _run_or_raise(function, item, name, needs)
     except (ValueError, OSError, MemoryError) as error:
         if on_error is None:
             raise
@@ -90,11 +104,11 @@ def _run(
 
 
 def _run_or_raise(
-    function: Callable[[Recording], Result], item: Item, name: str
+    function: Callable[[Recording], Result], item: Item, name: str, needs: Needs
 ) -> tuple[Result, list[Notice]]:
     outermost = not is_collecting()
     with collect() as notices:
-        recording = load(item)
+        recording = load_for(item, needs, name)
         try:
             return function(recording), notices
         except Exception as error:

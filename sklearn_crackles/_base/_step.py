@@ -16,9 +16,12 @@ from sklearn.utils import Tags
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_n_jobs, check_number
 from ..recording import Recording, RecordingSet
-from ._cache import cache_folder, cached_call
+from ._cache import cache_folder, cached_call, memory_store
+from ._index import KeepsIndex, index_of, with_index
 from ._input import check_recordings
+from ._names import name_columns
 from ._parallel import map_recordings
+from ._stores import FolderStore
 
 Result = TypeVar("Result")
 
@@ -29,7 +32,8 @@ sample_rate : float, default=None
 n_jobs : int, default=None
     Recordings to process at once; -1 uses all cores.
 memory : str, path-like or joblib.Memory, default=None
-    Folder in which to cache the result for each recording.
+    Folder in which to keep the result for each recording, for other processes and
+    later runs. None reuses results in memory.
 verbose : bool or int, default=False
     Whether to show a progress bar."""
 
@@ -69,6 +73,8 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
     _uncached_parameters: ClassVar[tuple[str, ...]] = ()
     #: "threads" suits a step that spends its time in code that releases the GIL.
     _prefer: ClassVar[Literal["processes", "threads"]] = "processes"
+    #: Working memory for each sample, by which a recording is refused beforehand.
+    _bytes_per_sample: ClassVar[float] = 0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -113,7 +119,21 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
         check_n_jobs(self.n_jobs)
         cache_folder(self.memory)
 
-    def _map(self, function: Callable[[Recording], Result], X: Signals) -> list[Result]:
+    def _returns_sound(self) -> bool:
+        """Tell whether ``transform`` gives recordings."""
+        return False
+
+    def _needs_only_4_khz(self) -> bool:
+        """Tell whether the method starts by resampling to the analysis rate."""
+        return False
+
+    def _map(
+        self,
+        function: Callable[[Recording], Result],
+        X: Signals,
+        *,
+        returns_sound: bool = False,
+    ) -> list[Result]:
         """Validate, then apply a function to each recording of ``X``."""
         self._check_parameters()
         return map_recordings(
@@ -122,7 +142,16 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
             n_jobs=self.n_jobs,
             prefer=self._prefer,
             progress=type(self).__name__ if self.verbose else None,
+            steps=[self],
+            returns_sound=returns_sound,
         )
+
+    def _map_to_sound(
+        self, function: Callable[[Recording], Recording], X: Signals
+    ) -> RecordingSet:
+        """Do the same for a function that returns sound, keeping the index of ``X``."""
+        sounds = RecordingSet(self._map(function, X, returns_sound=True))
+        return with_index(sounds, index_of(X))
 
     def _cached(
         self, method: Callable[[Recording], Result], recording: Recording
@@ -131,17 +160,19 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
 
         The method may use the samples and the rate, but not the name or the marks.
         """
-        folder = cache_folder(self.memory)
-        if folder is None:
+        kind, folder = type(self), cache_folder(self.memory)
+        # A user's subclass may depend on anything, so it is cached only on request.
+        is_ours = kind.__module__.startswith("sklearn_crackles.")
+        store = FolderStore(folder) if folder else memory_store() if is_ours else None
+        if store is None:
             return method(recording)
-        kind = type(self)
-        settings = (
-            kind.__module__,
-            kind.__qualname__,
-            method.__name__,
-            self._method_parameters(),
+        return cached_call(
+            method,
+            recording,
+            name=f"{kind.__module__}.{kind.__qualname__}.{method.__name__}",
+            parameters=self._method_parameters(),
+            store=store,
         )
-        return cached_call(method, recording, settings=settings, folder=folder)
 
     def _method_parameters(self) -> dict[str, Any]:
         """Return the parameters of the method itself, which key the cache."""
@@ -163,6 +194,9 @@ class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
     def _transform_one(self, recording: Recording) -> Recording:
         """Return the new sound, with the marks of the old."""
 
+    def _returns_sound(self) -> bool:
+        return True
+
     def transform(self, X: Signals) -> RecordingSet:
         """Process each recording.
 
@@ -176,7 +210,7 @@ class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
         RecordingSet
             One sound for each of ``X``, with its name and marks.
         """
-        return RecordingSet(self._map(self._transform_one, X))
+        return self._map_to_sound(self._transform_one, X)
 
     def fit_transform(self, X: Signals, y: Any = None) -> RecordingSet:
         """Check the input, then process each recording as :meth:`transform` does."""
@@ -192,8 +226,8 @@ class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
         return np.array(["sound"], dtype=object)
 
 
-class TableStep(TransformerMixin, RecordingStep):
-    """A step that turns each sound into a row of named numbers."""
+class _Table(KeepsIndex, TransformerMixin, RecordingStep):
+    """The part of a TableStep that scikit-learn wraps for ``set_output``."""
 
     @abstractmethod
     def _column_names(self) -> Sequence[str]:
@@ -204,7 +238,18 @@ class TableStep(TransformerMixin, RecordingStep):
         """Return one value for each column."""
 
     def transform(self, X: Signals) -> FloatArray:
+        table = np.array(self._map(self._row, X), dtype=np.float64)
+        return name_columns(table, self._column_names())
+
+
+class _TableOrSound:
+    """The part that it must not wrap, as it would make a DataFrame of sound."""
+
+    def transform(self: Any, X: Signals) -> Any:
         """Measure each recording.
+
+        Crackles are counted by the marks that a recording has: its crackles and
+        breaths are used as they are, and its artefacts are left out.
 
         Parameters
         ----------
@@ -213,12 +258,28 @@ class TableStep(TransformerMixin, RecordingStep):
 
         Returns
         -------
-        ndarray of shape (n_recordings, n_columns)
-            The columns of :meth:`get_feature_names_out`.
+        ndarray of shape (n_recordings, n_columns) or RecordingSet
+            The columns of :meth:`get_feature_names_out`. A detector with
+            ``output="sound"`` gives each sound with its crackles marked.
         """
-        return np.array(self._map(self._row, X), dtype=np.float64)
+        if self._returns_sound():
+            return self._map_to_sound(self._transform_one, X)
+        return _Table.transform(self, X)
+
+    def fit_transform(self: Any, X: Signals, y: Any = None, **fit_params: Any) -> Any:
+        """Check the input, then measure each recording as :meth:`transform` does."""
+        return self.fit(X, y, **fit_params).transform(X)
+
+
+class TableStep(_TableOrSound, _Table):
+    """A step that turns each sound into a row of named numbers.
+
+    One that can also pass the sound on overrides ``_returns_sound`` and writes
+    ``_transform_one``.
+    """
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns; ``input_features`` is ignored."""
         self._check_parameters()
-        return np.array(self._column_names(), dtype=object)
+        names = ["sound"] if self._returns_sound() else self._column_names()
+        return np.array(names, dtype=object)

@@ -12,7 +12,7 @@ from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._shape import measure_shapes
 from ..events import FINE_LIMIT, BreathCycles, CrackleEvents
-from ..recording import Recording, RecordingSet
+from ..recording import Recording
 from ._measures import ANY_MEASURE, SHAPE_MEASURES, Tally, check_measures
 
 # Seconds in which no crackle could be told from its surroundings.
@@ -58,8 +58,7 @@ def events_in_spans(
     )
 
 
-# Without wrapping here, set_output shapes the inherited table and leaves sound alone.
-class BaseDetector(TableStep, auto_wrap_output_keys=None):
+class BaseDetector(TableStep):
     """A step that finds crackles and counts them.
 
     A subclass writes ``_detect``. If that also gives doubtful candidates, ``_select``
@@ -129,30 +128,6 @@ class BaseDetector(TableStep, auto_wrap_output_keys=None):
         """
         return self._map(self._find_crackles, X)
 
-    def transform(self, X: Signals) -> Any:
-        """Measure or mark the crackles of each recording.
-
-        Marked crackles and breaths are used as they are, and marked artefacts are
-        left out.
-
-        Parameters
-        ----------
-        X : sequence of Recording, path or 1-D array, or 2-D array-like
-            The sounds, of any lengths and rates.
-
-        Returns
-        -------
-        ndarray of shape (n_recordings, n_measures), or RecordingSet
-            The ``measures``, or with ``output="sound"`` the marked sounds.
-        """
-        if self._returns_sound():
-            return RecordingSet(self._map(self._transform_one, X))
-        return super().transform(X)
-
-    def fit_transform(self, X: Signals, y: Any = None) -> Any:
-        """Check the input, then process each recording as :meth:`transform` does."""
-        return self.fit(X, y).transform(X)
-
     def _find_crackles(self, recording: Recording) -> CrackleEvents:
         return self._with_fine_limit(self._select(self._detect_cached(recording)))
 
@@ -198,7 +173,7 @@ class BaseDetector(TableStep, auto_wrap_output_keys=None):
             )
 
     def _column_names(self) -> list[str]:
-        return ["sound"] if self._returns_sound() else check_measures(self.measures)
+        return check_measures(self.measures)
 
     def _row(self, recording: Recording) -> list[float]:
         names = self._column_names()

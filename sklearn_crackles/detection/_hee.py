@@ -9,7 +9,7 @@ from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import butterworth, energy_envelope, unit_peak, upsample
 from ..dsp._runs import true_runs
-from ..events import CrackleEvents
+from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans
 
@@ -92,6 +92,8 @@ class HEEDetector(BaseDetector):
         cutoff: float | None = 75.0,
         measures: str | Sequence[str] = ("crackles_per_breath",),
         breath_detector: BreathCycleDetector | None = None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         memory: Memory = None,
@@ -100,6 +102,8 @@ class HEEDetector(BaseDetector):
         super().__init__(
             measures=measures,
             breath_detector=breath_detector,
+            fine_limit=fine_limit,
+            output=output,
             sample_rate=sample_rate,
             n_jobs=n_jobs,
             memory=memory,

@@ -142,8 +142,13 @@ class BaseSeparator(SoundStep):
     def _separate_cached(self, recording: Recording) -> Separation:
         return self._cached(self._separate, recording)
 
+    def _crackle_part(self, recording: Recording) -> FloatArray:
+        return self._separate(recording).crackles
+
     def _transform_one(self, recording: Recording) -> Recording:
-        part = getattr(self._separate_cached(recording), self.output)
+        part = self._cached(self._crackle_part, recording)
+        if self.output == "breath":
+            part = recording.samples - part
         return recording._with_samples(part, source=recording.original)
 
     def _check_parameters(self) -> None:

@@ -14,6 +14,9 @@ import sklearn_crackles as skc
 from sklearn_crackles import _version
 from sklearn_crackles.datasets import make_ipf_cohort
 
+# The runs without a folder are the truth here, so they must be computed.
+pytestmark = pytest.mark.usefixtures("no_cache")
+
 
 class Logged(skc.IEMFDSeparator):
     """Counts its calls in a file beside the cache, from any process."""

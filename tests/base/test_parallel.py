@@ -11,6 +11,10 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_crackles as skc
+from sklearn_crackles._base import map_recordings
+from sklearn_crackles._notices import GeneralWarning, warn
+
+pytestmark = pytest.mark.usefixtures("no_cache")
 
 
 def workers_of_a_transform(X, n_jobs):
@@ -37,6 +41,12 @@ def test_a_warning_in_a_worker_names_its_recording():
     ):
         skc.HEEDetector(n_jobs=2).transform(X)
     assert [str(warning.message)[0] for warning in caught] == ["a", "b"]
+
+
+def test_a_general_warning_comes_once_and_names_no_recording(mixed):
+    with pytest.warns(GeneralWarning) as caught:
+        map_recordings(lambda _: warn("all alike", GeneralWarning), mixed)
+    assert [str(warning.message) for warning in caught] == ["all alike"]
 
 
 def test_verbose_shows_a_bar(mixed, capsys):

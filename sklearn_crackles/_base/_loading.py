@@ -1,0 +1,98 @@
+"""Reading a recording for given steps, in the memory that there is."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..dsp._envelopes import ANALYSIS_RATE
+from ..io._audio import read_resampled, sound_size
+from ..recording import Recording
+from ._input import Item, load
+
+# Shorter files are read whole, which is quicker and keeps their exact duration.
+_LONG_FILE = 2**23
+# So many bytes are taken for granted.
+_LITTLE = 2**28
+
+
+class Needs(NamedTuple):
+    """What some steps ask of a recording, and the step that takes the most memory."""
+
+    only_4_khz: bool = False
+    bytes_per_sample: float = 0
+    step: str = ""
+
+
+def needs_of(steps: Sequence[Any], returns_sound: bool) -> Needs:
+    """Sum up the needs of steps that run in this order."""
+    if not steps:
+        return Needs()
+    at_own_rate = []
+    for step in steps:
+        at_own_rate.append(step)
+        if getattr(step, "target_rate", None):
+            break
+    hungriest = max(at_own_rate, key=lambda step: step._bytes_per_sample)
+    return Needs(
+        not returns_sound and all(map(_needs_only_4_khz, steps)),
+        hungriest._bytes_per_sample,
+        type(hungriest).__name__,
+    )
+
+
+def _needs_only_4_khz(step: Any) -> bool:
+    if not (hasattr(step, "_needs_only_4_khz") and step._needs_only_4_khz()):
+        return False
+    helpers = (value for value in vars(step).values() if hasattr(value, "detect"))
+    return all(map(_needs_only_4_khz, helpers))
+
+
+def load_for(item: Item, needs: Needs, name: str) -> Recording:
+    """Return the sound of an item, at 4 kHz if it is a long file and that will do."""
+    if isinstance(item, Recording):
+        _check_room(name, needs, len(item), item.sample_rate, to_read=False)
+        return item
+    if needs.only_4_khz or needs.bytes_per_sample:
+        n_samples, sample_rate = sound_size(item)
+        if needs.only_4_khz and n_samples > _LONG_FILE and sample_rate > ANALYSIS_RATE:
+            return read_resampled(item, ANALYSIS_RATE)
+        _check_room(name, needs, n_samples, sample_rate, to_read=True)
+    return load(item)
+
+
+def _check_room(
+    name: str, needs: Needs, n_samples: int, rate: float, *, to_read: bool
+) -> None:
+    needed = n_samples * (needs.bytes_per_sample + 8 * to_read)
+    if needs.only_4_khz or needed < _LITTLE or needed <= (free := free_memory()):
+        return
+    raise MemoryError(
+        f"{name}: {needs.step} needs about {needed / 1e9:.1f} GB for "
+        f"{n_samples / rate:,.0f} s at {rate:,g} Hz, and {free / 1e9:.1f} GB is free. "
+        "Cut the recording or lower its rate. To count crackles, the default chain "
+        "reads long files in blocks."
+    )
+
+
+def free_memory() -> float:
+    """Return the bytes that this process may still take; infinity but on Linux."""
+    free = [math.inf]
+    with suppress(OSError, ValueError):
+        swap = _number("/proc/meminfo", "SwapFree:")
+        free.append(1024 * (_number("/proc/meminfo", "MemAvailable:") + swap))
+    for limit, use in [("address space", "VmSize:"), ("data size", "VmData:")]:
+        with suppress(OSError, ValueError):  # "unlimited" is no number.
+            used = 1024 * _number("/proc/self/status", use)
+            free.append(_number("/proc/self/limits", f"Max {limit}") - used)
+    with suppress(OSError, ValueError):  # A container's limit.
+        used = _number("/sys/fs/cgroup/memory.stat", "anon ")
+        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used)
+    return max(min(free), 0)
+
+
+def _number(path: str, label: str) -> int:
+    """Read the number that follows a label."""
+    _, rest = Path(path).read_text().split(label, 1)
+    return int(rest.split()[0])
