@@ -12,11 +12,13 @@ _NEGATIVE = re.compile(
 )
 
 
-def as_column(name: str, values: ArrayLike, n_rows: int) -> np.ndarray:
-    """Return one value for each row of ``X`` as an array, with none missing."""
+def as_column(
+    name: str, values: ArrayLike, n_rows: int, *, complete: bool = True
+) -> np.ndarray:
+    """Return one value for each row of ``X``; if ``complete``, none may be missing."""
     import pandas as pd
 
-    if pd.isna(np.asarray(values, dtype=object)).any():
+    if complete and pd.isna(np.asarray(values, dtype=object)).any():
         raise ValueError(f"{name} has missing values.")
     column = np.asarray(values)
     if column.shape != (n_rows,):

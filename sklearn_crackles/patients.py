@@ -1,7 +1,8 @@
 """One row for each patient, so that no split can put a patient on both sides."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import Item, check_recordings, map_recordings, name_of
+from ._base._fingerprint import remember
 from ._base._input import as_rows, is_item, is_patient
+from ._base._names import name_columns
 from ._base._stateless import (
     learns_nothing,
     recording_steps,
@@ -20,24 +23,32 @@ from ._base._stateless import (
 )
 from ._base._step import note_width
 from ._labels import as_column, patient_labels, rows_of_patients
+from ._notices import warn
 from ._typing import FloatArray, Signals
-from ._validation import check_n_jobs, check_number
+from ._validation import check_n_jobs, check_number, check_option
 from .detection import AdaptiveDetector
 from .recording import Recording
 
 __all__ = ["PatientAverage", "group_by_patient"]
 
+_POOLINGS = {"mean": np.ma.mean, "median": np.ma.median, "max": np.ma.max}
+
 
 class _Patient(list[Any]):
-    """The recordings of one patient, with the identifier in ``patient``."""
+    """The recordings of one patient, with ``patient`` and their ``sites``."""
 
-    def __init__(self, recordings: Iterable[Any], patient: Any) -> None:
+    sites: list[Any] | None = None  # Release 0.1.0 stored none.
+
+    def __init__(
+        self, recordings: Iterable[Any], patient: Any, sites: list[Any] | None = None
+    ) -> None:
         super().__init__(recordings)
         self.patient = patient
+        self.sites = sites
 
 
 def group_by_patient(
-    X: Signals, y: ArrayLike | None, patient: ArrayLike
+    X: Signals, y: ArrayLike | None, patient: ArrayLike, site: ArrayLike | None = None
 ) -> tuple[list[list[Any]], Any]:
     """Gather recordings into one row for each patient, in order of first appearance.
 
@@ -49,11 +60,14 @@ def group_by_patient(
         The label of each recording. A patient must have only one.
     patient : array-like of shape (n_recordings,)
         Who each recording is of.
+    site : array-like of shape (n_recordings,), default=None
+        Where on the chest each was made, for ``PatientAverage(sites=...)``.
 
     Returns
     -------
     patients : list of list
-        The recordings of each patient. Each list has the identifier as ``patient``.
+        The recordings of each patient. Each list has the identifier as ``patient``,
+        and the site of each recording, or None, as ``sites``.
     labels : ndarray of shape (n_patients,) or None
         The label of each patient.
 
@@ -68,8 +82,14 @@ def group_by_patient(
     """
     sounds = as_rows(X)
     rows = rows_of_patients(as_column("patient", patient, len(sounds)))
+    if site is not None:
+        site = as_column("site", np.asarray(site, object), len(sounds), complete=False)
     patients: list[list[Any]] = [
-        _Patient((sounds[row] for row in own), identifier)
+        _Patient(
+            (sounds[row] for row in own),
+            identifier,
+            None if site is None else site[own].tolist(),
+        )
         for identifier, own in rows.items()
     ]
     if y is None:
@@ -78,16 +98,24 @@ def group_by_patient(
 
 
 class PatientAverage(TransformerMixin, BaseEstimator):
-    """Average a transformer's columns over each patient's recordings, skipping NaN.
+    """Pool a transformer's columns over each patient's recordings, skipping NaN.
 
     A row of ``X`` is a patient: a sequence of recordings, as ``group_by_patient``
-    makes them. Steps that learn nothing see one recording at a time, so memory does
-    not grow with the number of files.
+    makes them. ``X`` may also be a table with a column of such sequences, or with a
+    column of recordings for each site, in which empty cells are skipped. Steps that
+    learn nothing see one recording at a time, so memory does not grow with the number
+    of files.
 
     Parameters
     ----------
     transformer : transformer, default=None
         Turns recordings into a table. None means ``AdaptiveDetector()``.
+    pooling : {"mean", "median", "max"}, default="mean"
+        How each column is pooled.
+    sites : sequence, default=None
+        The sites to keep, as given to ``group_by_patient`` or as the columns of a
+        table are named; case is ignored. A patient with none of them gets NaN, with a
+        warning. None keeps all.
     sample_rate : float, default=None
         Rate of bare arrays, in hertz. None leaves it to the transformer's first step.
     n_jobs : int, default=None
@@ -99,6 +127,9 @@ class PatientAverage(TransformerMixin, BaseEstimator):
     ----------
     transformer_ : transformer
         The fitted copy of ``transformer``.
+    training_audio_ : list
+        Fingerprints of the recordings, by which ``external_validate`` knows them again.
+        They hold neither sound nor names.
 
     Examples
     --------
@@ -116,11 +147,15 @@ class PatientAverage(TransformerMixin, BaseEstimator):
         self,
         transformer: Any = None,
         *,
+        pooling: str = "mean",
+        sites: Sequence[Any] | None = None,
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         verbose: int = False,
     ) -> None:
         self.transformer = transformer
+        self.pooling = pooling
+        self.sites = sites
         self.sample_rate = sample_rate
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -147,11 +182,12 @@ class PatientAverage(TransformerMixin, BaseEstimator):
             labels = None if y is None else np.repeat(np.asarray(y), counts, axis=0)
             tail.fit(self._run_head(head, items, names), labels)
         self.transformer_ = transformer
+        self.training_audio_ = remember(items)
         note_width(self, X)
         return self
 
     def transform(self, X: Any) -> FloatArray:
-        """Return the mean row of each patient.
+        """Return the pooled row of each patient.
 
         Parameters
         ----------
@@ -165,21 +201,36 @@ class PatientAverage(TransformerMixin, BaseEstimator):
         """
         head, tail = split_stateless(self._fitted_transformer())
         items, names, counts = self._flatten(X)
+        if n_empty := counts.count(0):
+            warn(
+                f"{n_empty} of {len(counts)} patients have no recording"
+                f"{'' if self.sites is None else ' at the chosen sites'}, and get NaN."
+            )
         table = self._run_head(head, items, names)
         if tail is not None:
             table = tail.transform(table)
         values = np.asarray(table, dtype=np.float64)
-        first = np.cumsum(counts) - counts
-        known = ~np.isnan(values)
-        totals = np.add.reduceat(np.where(known, values, 0), first)
-        with np.errstate(invalid="ignore"):
-            return totals / np.add.reduceat(known, first, dtype=np.intp)
+        pooled = np.full((len(counts), values.shape[1]), np.nan)
+        for row, own in zip(pooled, np.split(values, np.cumsum(counts)), strict=False):
+            if len(own):
+                known = np.ma.masked_array(own, np.isnan(own))
+                row[:] = _POOLINGS[self.pooling](known, axis=0).filled(np.nan)
+        return name_columns(pooled, self._names_if_any())
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the transformer's column names; ``input_features`` is ignored."""
         return self._fitted_transformer().get_feature_names_out()
 
+    def _names_if_any(self) -> np.ndarray | None:
+        try:
+            return self.get_feature_names_out()
+        except (AttributeError, ValueError):  # A step of the user's may have none.
+            return None
+
     def _checked_transformer(self) -> Any:
+        check_option("pooling", self.pooling, _POOLINGS)
+        if self.sites is not None and (np.ndim(self.sites) != 1 or not len(self.sites)):
+            raise ValueError(f"sites must be a list of sites; got {self.sites!r}.")
         check_number("sample_rate", self.sample_rate, optional=True)
         check_n_jobs(self.n_jobs)
         transformer = (
@@ -210,16 +261,15 @@ class PatientAverage(TransformerMixin, BaseEstimator):
         """Return all recordings, their names, and how many each patient has."""
         items, names, counts = [], [], []
         sample_rate = self._setting("sample_rate")
-        for position, row in enumerate(as_rows(X)):
-            if is_item(row):
-                raise ValueError(
-                    f"X[{position}] is one recording where a patient's recordings "
-                    "belong. Make the rows with group_by_patient."
-                )
-            who = f"patient {getattr(row, 'patient', f'X[{position}]')}"
+        patients = _as_patients(X)
+        if self.sites is not None:
+            patients = _keep_sites(patients, self.sites)
+        if not any(patients):
+            raise ValueError("X is empty: no patient has a recording.")
+        for patient in patients:
+            who = f"patient {patient.patient}"
             try:
-                # A row of plain numbers is the only sound of its patient.
-                own = check_recordings(row if is_patient(row) else [row], sample_rate)
+                own = check_recordings(patient, sample_rate) if patient else []
             except ValueError as error:
                 raise ValueError(f"{who}, {error}") from None
             items += own
@@ -245,6 +295,9 @@ class PatientAverage(TransformerMixin, BaseEstimator):
             return pd.concat(rows, ignore_index=True)
         return np.concatenate(rows)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"pooling": "mean", "sites": None} | state)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = not learns_nothing(self.transformer)
@@ -253,3 +306,86 @@ class PatientAverage(TransformerMixin, BaseEstimator):
 
 def _transform_one(transformer: Any, recording: Recording) -> Any:
     return transformer.transform([recording])
+
+
+def _as_patients(X: Any) -> list[_Patient]:
+    """Return the recordings in each row of ``X``, unchecked."""
+    is_table = hasattr(X, "columns") or (isinstance(X, np.ndarray) and X.ndim == 2)
+    cells = np.asarray(X if is_table else ())
+    # A table of numbers, in contrast, has the samples of one sound in each row.
+    if cells.dtype.kind in "OU" and any(map(_is_sound, cells.flat)):
+        if cells.shape[1] > 1:
+            columns = getattr(X, "columns", range(cells.shape[1]))
+            index = getattr(X, "index", [f"X[{k}]" for k in range(len(cells))])
+            rows = zip(cells, index, strict=True)
+            return [_join_cells(row, who, columns) for row, who in rows]
+        X = list(cells[:, 0])
+    return [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
+
+
+def _as_patient(row: Any, position: str) -> _Patient:
+    if is_item(row):
+        raise ValueError(
+            f"{position} is one recording where a patient's recordings belong. Make "
+            "the rows with group_by_patient."
+        )
+    if isinstance(row, _Patient) and row:
+        return row
+    if isinstance(row, list | tuple) and any(map(is_item, row)):
+        return _Patient((cell for cell in row if not _is_missing(cell)), position)
+    # A row of plain numbers is the only sound of its patient.
+    return _Patient(row if is_patient(row) else [row], position)
+
+
+def _join_cells(cells: np.ndarray, who: Any, columns: Iterable[Any]) -> _Patient:
+    """Gather a row of a table. A cell holds one recording, several or none."""
+    recordings, sites = [], []
+    for cell, column in zip(cells, columns, strict=True):
+        if _is_missing(cell):
+            continue
+        if not _is_sound(cell):
+            raise ValueError(
+                f"Column {column!r} of X holds {cell!r}, which is no recording. Give "
+                "PatientAverage only the columns of sound, as a ColumnTransformer can."
+            )
+        own = list(cell) if is_patient(cell) else [cell]
+        recordings += own
+        sites += getattr(cell, "sites", None) or [column] * len(own)
+    return _Patient(recordings, who, sites)
+
+
+def _keep_sites(patients: list[_Patient], sites: Sequence[Any]) -> list[_Patient]:
+    wanted, seen, kept = {_site_key(site) for site in sites}, set(), []
+    for patient in patients:
+        if patient.sites is None or len(patient.sites) != len(patient):
+            raise ValueError(
+                f"sites is set, but the sites of patient {patient.patient} are not "
+                "known. Give group_by_patient the site of each recording."
+            )
+        keys = [_site_key(site) for site in patient.sites]
+        seen.update(keys)
+        own = compress(patient, [key in wanted for key in keys])
+        kept.append(_Patient(own, patient.patient))
+    if absent := sorted(wanted - seen):
+        message = f"No recording is at the sites {absent}; there are {sorted(seen)}."
+        if not wanted & seen:
+            raise ValueError(message)
+        warn(message)
+    return kept
+
+
+def _site_key(site: Any) -> str:
+    """Make 1, 1.0 and "1" the same site, as tables may turn one into another."""
+    return str(site).strip().casefold().removesuffix(".0")
+
+
+def _is_sound(cell: Any) -> bool:
+    return is_item(cell) or hasattr(cell, "__len__")
+
+
+def _is_missing(cell: Any) -> bool:
+    import pandas as pd
+
+    if isinstance(cell, str | list | tuple):
+        return not cell
+    return not _is_sound(cell) and bool(pd.isna(cell))
