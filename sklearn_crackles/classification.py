@@ -13,12 +13,15 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._base._input import is_item
+from ._base._names import column_names
 from ._labels import disease_label
 from ._notices import warn
 from ._typing import BoolArray, FloatArray
 from ._validation import check_number, check_option
 
 __all__ = ["NOCBCThresholdClassifier"]
+
+_PER_BREATH = ("crackles_per_breath", "expected_crackles_per_breath")
 
 
 class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
@@ -41,8 +44,10 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         The label of the disease. By default it is the greater of two numbers. Of
         two names, it is the other one if one reads like "non-IPF" or "control", and
         otherwise the class with the higher mean in training.
-    column : int or str, default=0
-        The column to read: a position, or a name if ``X`` is a DataFrame.
+    column : int or str, default=None
+        The column to read, by position or name. Names are known for a DataFrame, and
+        straight after one of this package's steps. None reads the first, and warns if
+        there are others, unless it is known to be crackles per breath.
 
     Attributes
     ----------
@@ -76,7 +81,7 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         *,
         min_sensitivity: float = 0.9,
         pos_label: Any = None,
-        column: int | str = 0,
+        column: int | str | None = None,
     ) -> None:
         self.threshold = threshold
         self.min_sensitivity = min_sensitivity
@@ -109,7 +114,8 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         )
         check_classification_targets(labels)
         _check_two_classes(labels, "y holds")
-        values = self._column_of(table)
+        self._column_index = _find_column(self.column, column_names(X), table.shape[1])
+        values = table[:, self._column_index]
         known = ~np.isnan(values)
         _check_two_classes(labels[known], "the rows that are not NaN hold")
         _warn_of_nan(~known, "left out of fit")
@@ -124,6 +130,9 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
             )
         self.scale_ = float(values.std()) or 1.0
         self.threshold_ = self._cut_off(values, labels == self.pos_label_)
+        self._sigmoid = _fit_sigmoid(
+            (values - self.threshold_) / self.scale_, labels == self.classes_[1]
+        )
         return self
 
     def decision_function(self, X: ArrayLike) -> FloatArray:
@@ -140,12 +149,7 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
             Positive for ``classes_[1]``, as scikit-learn's scorers expect, whichever
             class is the disease.
         """
-        check_is_fitted(self)
-        _refuse_sound(X)
-        table = validate_data(
-            self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False
-        )
-        distance = (self._column_of(table) - self.threshold_) / self.scale_
+        distance = (self._values(X) - self.threshold_) / self.scale_
         if self.pos_label_ == self.classes_[0]:
             # A value on the cut-off is not diseased, in either order of the labels.
             distance = np.where(distance == 0, 1e-12, -distance)
@@ -191,16 +195,24 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         is_second = self.decision_function(X) > 0
         return self.classes_[is_second.astype(np.intp)]
 
-    def _column_of(self, table: FloatArray) -> FloatArray:
-        names, width = list(getattr(self, "feature_names_in_", ())), table.shape[1]
-        if isinstance(self.column, str) and self.column in names:
-            return table[:, names.index(self.column)]
-        if isinstance(self.column, Integral) and -width <= self.column < width:
-            return table[:, int(self.column)]
-        raise ValueError(
-            f"column must be a position below {width} or one of the names {names}; "
-            f'got {self.column!r}. Names need set_output(transform="pandas").'
+    def _values(self, X: ArrayLike) -> FloatArray:
+        """Return the column that is judged."""
+        check_is_fitted(self)
+        _refuse_sound(X)
+        table = validate_data(
+            self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False
         )
+        return table[:, self._column_index]
+
+    def _column_of(self, table: FloatArray) -> FloatArray:
+        return table[:, self._column_index]
+
+    def _calibrated_proba(self, X: ArrayLike) -> FloatArray:
+        """Return the probabilities of a logistic curve fitted to the training rows."""
+        values, (slope, offset) = self._values(X), self._sigmoid
+        second = expit(slope * (values - self.threshold_) / self.scale_ + offset)
+        second[np.isnan(values)] = self.class_prior_[1]
+        return np.column_stack([1 - second, second])
 
     def _cut_off(self, values: FloatArray, diseased: BoolArray) -> float:
         if not isinstance(self.threshold, str):
@@ -217,12 +229,67 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         youden = found * well.size + cleared * sick.size
         return float(cuts[youden.argmax()] if cuts.size else levels[0])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "threshold_" in state and "_column_index" not in state:  # release 0.1.0
+            names = list(state.get("feature_names_in_", ()))
+            self._column_index = _find_column(self.column, names, self.n_features_in_)
+            self._sigmoid = np.full(2, np.nan)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.classifier_tags.multi_class = False
         tags.classifier_tags.poor_score = True  # It reads a single column.
         return tags
+
+
+def _find_column(column: Any, names: list[str] | None, width: int) -> int:
+    """Return the position of the column to read."""
+    # A union or a ColumnTransformer puts the name of the step in front.
+    short_names = [name.rpartition("__")[2] for name in names or ()]
+    if column is None:
+        if width > 1 and not (short_names and short_names[0] in _PER_BREATH):
+            warn(
+                f"NOCBCThresholdClassifier reads only the first of {width} columns"
+                f"{f', {names[0]!r}' if names else ''}. Say which to read with "
+                "column=, or use a classifier that weighs them all."
+            )
+        return 0
+    if isinstance(column, Integral) and -width <= int(column) < width:
+        return int(column) % width
+    for known in (names or [], short_names):
+        if known.count(column) == 1:
+            return known.index(column)
+    choices = (
+        f"one of the names {names}"
+        if names
+        else 'a name, for which this table needs set_output(transform="pandas")'
+    )
+    raise ValueError(
+        f"column must be a position below {width} or {choices}; got {column!r}."
+    )
+
+
+def _fit_sigmoid(values: FloatArray, is_positive: BoolArray) -> FloatArray:
+    """Return the slope and offset of Platt's scaling, by Newton's method.
+
+    Platt's targets, a little short of 0 and 1, keep the slope finite when the classes
+    separate. ``LogisticRegression`` would take longer than all the rest of ``fit``.
+    """
+    n_positive, n_negative = is_positive.sum(), (~is_positive).sum()
+    target = np.where(is_positive, 1 - 1 / (n_positive + 2), 1 / (n_negative + 2))
+    centre = values.mean()
+    design = np.column_stack([values - centre, np.ones(values.size)])
+    weights = np.zeros(2)
+    for _ in range(50):
+        p = expit(design @ weights)
+        curvature = (design.T * (p * (1 - p))) @ design + 1e-9 * np.eye(2)
+        step = np.linalg.solve(curvature, (target - p) @ design)
+        weights += step
+        if step @ step < 1e-8:
+            break
+    return np.array([weights[0], weights[1] - weights[0] * centre])
 
 
 def _refuse_sound(X: Any) -> None:
