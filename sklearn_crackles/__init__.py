@@ -14,7 +14,7 @@ from .detection import (
     HEEDetector,
     WaveformDetector,
 )
-from .evaluation import nested_cross_validate
+from .evaluation import compare_results, external_validate, nested_cross_validate
 from .events import BreathCycles, CrackleEvents
 from .features import FeatureExtractor
 from .io import load_study, read_crackles, read_cycles, read_recording, write_labels
@@ -52,10 +52,12 @@ __all__ = [
     "WTSTNSTSeparator",
     "WaveformDetector",
     "__version__",
+    "compare_results",
     "cut_cycles",
     "cut_windows",
     "datasets",
     "deep",
+    "external_validate",
     "group_by_patient",
     "load_study",
     "make_ipf_pipeline",

@@ -36,8 +36,9 @@ def test_equals_scikit_learns_own_nesting(patients, n_jobs):
     X, y = patients
     model = Pipeline([("average", PatientAverage(FLAT[:-1])), FLAT.steps[-1]])
     grid = {"average__transformer__detect__m_f": [0.01, 0.1, 0.4]}
+    splits = {"cv": 3, "n_repeats": 1, "inner_cv": 2, "random_state": 1}
     result = nested_cross_validate(
-        model, X, y, param_grid=grid, cv=3, inner_cv=2, n_jobs=n_jobs, random_state=1
+        model, X, y, param_grid=grid, n_jobs=n_jobs, **splits
     )
     outer, inner = (StratifiedKFold(n, shuffle=True, random_state=1) for n in (3, 2))
     search = GridSearchCV(model, grid, scoring="roc_auc", cv=inner)

@@ -1,6 +1,15 @@
-"""Nested cross-validation by patient."""
+"""Nested cross-validation by patient, external validation and paired comparison."""
 
+from ._compare import Comparison, compare_results
+from ._external import external_validate
 from ._nested import nested_cross_validate
-from ._result import NestedResult
+from ._result import NestedResult, ValidationResult
 
-__all__ = ["NestedResult", "nested_cross_validate"]
+__all__ = [
+    "Comparison",
+    "NestedResult",
+    "ValidationResult",
+    "compare_results",
+    "external_validate",
+    "nested_cross_validate",
+]

@@ -1,32 +1,167 @@
-"""The outcome of a nested cross-validation."""
+"""The outcomes of a nested cross-validation and of an external validation."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.metrics import confusion_matrix, roc_auc_score
+from numpy.typing import ArrayLike
 
 from ..metrics._intervals import auc_interval, share_interval
+from ._ranking import count_pairs, roc_curve
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
-class NestedResult:
-    """What ``nested_cross_validate`` found. Print it for a summary.
+class _Performance:
+    """The measures of scores and decisions for patients that a model never saw."""
 
-    All figures come from the out-of-fold predictions, one for each patient.
+    predictions: "pd.DataFrame" = field(repr=False)
+    pos_label: Any
+    _: KW_ONLY
+    held_out: "pd.DataFrame" = field(default=None, repr=False)
+    instability: float = field(default=0.0, repr=False)
+
+    if TYPE_CHECKING:
+
+        @property
+        def confidence(self) -> float: ...
+
+    def __post_init__(self) -> None:
+        if self.held_out is None:
+            # All scores count as one model's, as they did in release 0.1.0.
+            vars(self)["held_out"] = self.predictions.assign(repeat=0, fold=0)
+
+    @property
+    def confusion_matrix(self) -> np.ndarray:
+        """Patients as ``[[TN, FP], [FN, TP]]``."""
+        labels = self.predictions[["label", "predicted"]].dropna()
+        is_case, is_called = (labels == self.pos_label).to_numpy(dtype=np.intp).T
+        return np.bincount(2 * is_case + is_called, minlength=4).reshape(2, 2)
+
+    @property
+    def auc(self) -> float:
+        """Share of case-control pairs, each under one model, that are ranked right."""
+        return float(self._pairs["right"].sum() / self._pairs["pairs"].sum())
+
+    @property
+    def auc_interval(self) -> tuple[float, float]:
+        """Score interval of the AUC, from the Hanley-McNeil variance."""
+        is_case = self._pairs["is_case"]
+        return auc_interval(
+            self.auc,
+            is_case.sum(),
+            (~is_case).sum(),
+            self.confidence,
+            inflation=1 + self.instability,
+        )
+
+    @property
+    def roc_curve(self) -> "pd.DataFrame":
+        """The curve whose area is ``auc``, with a pointwise band.
+
+        Its columns are ``false_positive_rate``, ``sensitivity``, ``low`` and ``high``.
+        """
+        return roc_curve(self._pairs, self.confidence)
+
+    @property
+    def sensitivity(self) -> float:
+        """Share of the patients with the disease who were found."""
+        return float(self.confusion_matrix[1, 1] / self.confusion_matrix[1].sum())
+
+    @property
+    def sensitivity_interval(self) -> tuple[float, float]:
+        """Wilson interval of the sensitivity."""
+        return self._share_interval(self.sensitivity, self.confusion_matrix[1].sum())
+
+    @property
+    def specificity(self) -> float:
+        """Share of the other patients who were cleared."""
+        return float(self.confusion_matrix[0, 0] / self.confusion_matrix[0].sum())
+
+    @property
+    def specificity_interval(self) -> tuple[float, float]:
+        """Wilson interval of the specificity."""
+        return self._share_interval(self.specificity, self.confusion_matrix[0].sum())
+
+    def subset(self, patients: ArrayLike) -> Self:
+        """Return the result among some of the patients. Nothing is fitted again.
+
+        Parameters
+        ----------
+        patients : array-like
+            Their identifiers, or a boolean mask over the rows of ``predictions``.
+
+        Returns
+        -------
+        result
+            A result of the same kind.
+        """
+        everyone, chosen = self.predictions["patient"], np.asarray(patients)
+        if chosen.dtype == bool:
+            chosen = everyone.to_numpy()[chosen]
+        if unknown := set(chosen.tolist()) - set(everyone):
+            raise ValueError(f"No such patients: {sorted(unknown, key=str)}.")
+        predictions, held_out = (
+            table[table["patient"].isin(chosen)].reset_index(drop=True)
+            for table in (self.predictions, self.held_out)
+        )
+        part = replace(self, predictions=predictions, held_out=held_out)
+        if part._pairs.empty:
+            raise ValueError(
+                "Among these patients, no model scored both one with the disease and "
+                "one without."
+            )
+        return part
+
+    @cached_property
+    def _pairs(self) -> "pd.DataFrame":
+        return count_pairs(self.held_out, self.pos_label)
+
+    def _share_interval(self, share: float, n_patients: int) -> tuple[float, float]:
+        low, high = share_interval(share, n_patients, self.confidence)
+        return float(low), float(high)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_pairs"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __str__(self) -> str:
+        (tn, fp), (fn, tp) = self.confusion_matrix
+        found, cleared = f"{tp} of {tp + fn}", f"{tn} of {tn + fp}"
+        return "\n".join(
+            f"{name:<12}{value:.2f}  ({self.confidence:.0%} CI {low:.2f} to {high:.2f})"
+            f"  {count}".rstrip()
+            for name, value, (low, high), count in [
+                ("AUC", self.auc, self.auc_interval, ""),
+                ("Sensitivity", self.sensitivity, self.sensitivity_interval, found),
+                ("Specificity", self.specificity, self.specificity_interval, cleared),
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NestedResult(_Performance):
+    """What ``nested_cross_validate`` found. Print it for a summary.
 
     Attributes
     ----------
     predictions : DataFrame
-        A row for each patient: ``patient``, ``label``, ``fold``, ``score`` (higher
-        means disease) and ``predicted``.
+        A row for each patient: ``patient``, ``label``, the ``fold`` of the first
+        repeat, and over the repeats the median ``score`` (above 0 means disease),
+        the label most often ``predicted`` and the mean ``probability`` of the disease
+        (NaN if the classifier gives none). Sensitivity and specificity come from
+        these. The scores are of different models, so take no AUC from them.
     pos_label : int, float, bool or str
         The label of the disease.
     chosen_params : list of dict
-        What each outer fold's inner search chose.
+        What the inner search chose in each outer fold of each repeat.
     grid : DataFrame
         A row for each candidate: ``params``, and the ``mean_test_score`` and
         ``std_test_score`` (AUC) of a search on all patients. The best of these is
@@ -37,79 +172,57 @@ class NestedResult:
         That candidate, fitted on all patients.
     confidence : float
         Level of the intervals.
+    held_out : DataFrame
+        The columns of ``predictions`` and ``repeat``, for each time that a patient
+        was held out. The AUC and the ROC curve come from these.
+    instability : float
+        From 0, if all the folds' models rank the patients alike, to 1, if their
+        rankings are accidents of the training set. The variance of the AUC is taken
+        to be greater by this share.
+    settings : dict
+        ``cv``, ``n_repeats``, ``inner_cv`` and ``random_state``. It is empty in a
+        result of release 0.1.0, which keeps its AUC of pooled scores.
     """
 
-    predictions: "pd.DataFrame" = field(repr=False)
-    pos_label: Any
     chosen_params: list[dict[str, Any]] = field(repr=False)
     grid: "pd.DataFrame" = field(repr=False)
     best_params: dict[str, Any]
     best_estimator: Any = field(repr=False)
-    confidence: float
+    confidence: float = field()
+    settings: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
 
-    @property
-    def confusion_matrix(self) -> np.ndarray:
-        """Patients as ``[[TN, FP], [FN, TP]]``."""
-        is_disease = self.predictions[["label", "predicted"]] == self.pos_label
-        return confusion_matrix(is_disease["label"], is_disease["predicted"])
-
-    @property
-    def auc(self) -> float:
-        """Area under the ROC curve."""
-        is_disease = self.predictions["label"] == self.pos_label
-        return float(roc_auc_score(is_disease, self.predictions["score"]))
-
-    @property
-    def auc_interval(self) -> tuple[float, float]:
-        """Score interval of the AUC, from the Hanley-McNeil variance."""
-        n_negative, n_positive = self.confusion_matrix.sum(axis=1)
-        return auc_interval(self.auc, n_positive, n_negative, self.confidence)
-
-    @property
-    def sensitivity(self) -> float:
-        """Share of the patients with the disease who were found."""
-        return float(self.confusion_matrix[1, 1] / self.confusion_matrix[1].sum())
-
-    @property
-    def sensitivity_interval(self) -> tuple[float, float]:
-        """Wilson interval of the sensitivity."""
-        n_patients = self.confusion_matrix[1].sum()
-        return share_interval(self.sensitivity, n_patients, self.confidence)
-
-    @property
-    def specificity(self) -> float:
-        """Share of the other patients who were cleared."""
-        return float(self.confusion_matrix[0, 0] / self.confusion_matrix[0].sum())
-
-    @property
-    def specificity_interval(self) -> tuple[float, float]:
-        """Wilson interval of the specificity."""
-        n_patients = self.confusion_matrix[0].sum()
-        return share_interval(self.specificity, n_patients, self.confidence)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"settings": {}} | state)
 
     def __str__(self) -> str:
-        (tn, fp), (fn, tp) = self.confusion_matrix
-        figures = [
-            ("AUC", self.auc, self.auc_interval, ""),
-            (
-                "Sensitivity",
-                self.sensitivity,
-                self.sensitivity_interval,
-                f"{tp} of {tp + fn}",
-            ),
-            (
-                "Specificity",
-                self.specificity,
-                self.specificity_interval,
-                f"{tn} of {tn + fp}",
-            ),
-        ]
-        lines = [
-            f"{name:<12}{value:.2f}  ({self.confidence:.0%} CI {low:.2f} to {high:.2f})"
-            f"  {count}".rstrip()
-            for name, value, (low, high), count in figures
-        ]
+        lines, n_folds = [super().__str__()], len(self.chosen_params)
         for name in dict.fromkeys(key for fold in self.chosen_params for key in fold):
-            values = ", ".join(str(fold.get(name, "-")) for fold in self.chosen_params)
-            lines.append(f"{name.split('__')[-1]} chosen in each fold: {values}")
+            counts = Counter(str(fold.get(name, "-")) for fold in self.chosen_params)
+            choices = ", ".join(f"{value} in {n}" for value, n in counts.most_common())
+            # With its step's name, a detector's sensitivity is not read as the measure.
+            short_name = "__".join(name.split("__")[-2:])
+            lines.append(f"Parameter {short_name}: {choices} of {n_folds} folds")
         return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class ValidationResult(_Performance):
+    """What ``external_validate`` found. Print it for a summary.
+
+    Attributes
+    ----------
+    predictions : DataFrame
+        A row for each patient: ``patient``, ``label``, ``score`` (above 0 means
+        disease), ``predicted`` and the ``probability`` of the disease (NaN if the
+        classifier gives none).
+    pos_label : int, float, bool or str
+        The label of the disease.
+    confidence : float
+        Level of the intervals.
+    held_out : DataFrame
+        The same rows as a single ``repeat`` and ``fold``.
+    instability : float
+        Always 0, since there is one model.
+    """
+
+    confidence: float = field()

@@ -15,7 +15,12 @@ from .._validation import check_number
 
 
 def auc_interval(
-    auc: float, n_positive: int, n_negative: int, confidence: float = 0.95
+    auc: float,
+    n_positive: int,
+    n_negative: int,
+    confidence: float = 0.95,
+    *,
+    inflation: float = 1,
 ) -> tuple[float, float]:
     r"""Give a score interval for an AUC between two groups of patients.
 
@@ -27,23 +32,33 @@ def auc_interval(
               \frac{1 - \theta}{2 - \theta} + \frac{\theta}{1 + \theta}\right)\right]
 
     Unlike a bootstrap it does not shrink to a point when few patients separate fully.
+    ``inflation`` multiplies the variance.
     """
+    z, size = ndtri((1 + confidence) / 2), (n_positive + n_negative) / 2
 
-    def variance(theta: float) -> float:
+    def excess(theta: float) -> float:
         shape = (1 - theta) / (2 - theta) + theta / (1 + theta)
-        size = (n_positive + n_negative) / 2
-        return (
-            theta * (1 - theta) * (1 + (size - 1) * shape) / (n_positive * n_negative)
-        )
+        spread = theta * (1 - theta) * (1 + (size - 1) * shape)
+        variance = inflation * spread / (n_positive * n_negative)
+        return abs(theta - auc) - z * np.sqrt(variance)
 
-    return _score_interval(auc, variance, confidence)
+    inner = float(np.clip(auc, 1e-12, 1 - 1e-12))
+    low = brentq(excess, 0, inner) if auc > 0 else 0.0
+    high = brentq(excess, inner, 1) if auc < 1 else 1.0
+    return low, high
 
 
 def share_interval(
-    share: float, n_patients: int, confidence: float = 0.95
-) -> tuple[float, float]:
-    """Give Wilson's interval for a sensitivity or a specificity."""
-    return _score_interval(share, lambda p: p * (1 - p) / n_patients, confidence)
+    share: Any, n_patients: int, confidence: float = 0.95
+) -> tuple[Any, Any]:
+    """Give Wilson's interval for a share such as a sensitivity, or for an array."""
+    pull = ndtri((1 + confidence) / 2) ** 2 / n_patients
+
+    def low(p: Any) -> Any:
+        # The root in this form is exactly 0 for a share of 0.
+        return p**2 / (p + pull / 2 + np.sqrt(pull * p * (1 - p) + pull**2 / 4))
+
+    return low(share), 1 - low(1 - share)
 
 
 def bootstrap_by_patient(
@@ -85,17 +100,3 @@ def bootstrap_by_patient(
     ]
     low, high = np.nanquantile(values, [(1 - confidence) / 2, (1 + confidence) / 2])
     return float(low), float(high)
-
-
-def _score_interval(
-    estimate: float, variance: Callable[[float], float], confidence: float
-) -> tuple[float, float]:
-    z = ndtri((1 + confidence) / 2)
-    inner = float(np.clip(estimate, 1e-12, 1 - 1e-12))
-
-    def excess(value: float) -> float:
-        return abs(value - estimate) - z * np.sqrt(variance(value))
-
-    low = brentq(excess, 0, inner) if estimate > 0 else 0.0
-    high = brentq(excess, inner, 1) if estimate < 1 else 1.0
-    return low, high

@@ -1,0 +1,150 @@
+"""The paired comparison of two results."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
+
+from ._result import NestedResult, ValidationResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Result = NestedResult | ValidationResult
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What ``compare_results`` found. Print it for a summary.
+
+    Attributes
+    ----------
+    difference : float
+        The AUC of the first result less that of the second.
+    interval : tuple of float
+        Its confidence interval.
+    p_value : float
+        The two-sided p-value of no difference.
+    confidence : float
+        Level of the interval.
+    """
+
+    difference: float
+    interval: tuple[float, float]
+    p_value: float
+    confidence: float
+
+    def __str__(self) -> str:
+        low, high = self.interval
+        p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+        return (
+            f"Difference in AUC {self.difference:+.2f}  "
+            f"({self.confidence:.0%} CI {low:+.2f} to {high:+.2f})  {p_value}"
+        )
+
+
+def compare_results(a: Result, b: Result) -> Comparison:
+    """Test the difference in AUC between two models on the same patients and splits.
+
+    The variance is DeLong's: it comes from how much better one model ranks each
+    patient than the other does, so repeating the splits does not shrink it. It is
+    raised for the ``instability`` of the fitted models, and the interval uses
+    Student's t with Welch's degrees of freedom.
+
+    Parameters
+    ----------
+    a, b : NestedResult or ValidationResult
+        Two results of ``nested_cross_validate`` with the same patients, in the same
+        order, and the same ``cv``, ``n_repeats`` and ``random_state``. Or two of
+        ``external_validate`` on the same patients.
+
+    Returns
+    -------
+    Comparison
+        The AUC of ``a`` less that of ``b``, its p-value, and its interval at the
+        level of ``a``.
+
+    Examples
+    --------
+    >>> from sklearn_crackles import NOCBCThresholdClassifier
+    >>> from sklearn_crackles import compare_results, nested_cross_validate
+    >>> from sklearn_crackles.datasets import load_nocbc_cohort
+    >>> cohort, model = load_nocbc_cohort(), NOCBCThresholdClassifier()
+    >>> crackles = nested_cross_validate(model, cohort.data, cohort.target)
+    >>> age = nested_cross_validate(model, cohort.age[:, None], cohort.target)
+    >>> print(compare_results(crackles, age))
+    Difference in AUC +0.36  (95% CI +0.16 to +0.55)  p < 0.001
+    """
+    _check_paired(a, b)
+    difference = a.auc - b.auc
+    gains = a._pairs.assign(right=a._pairs["right"] - b._pairs["right"])
+    by_class = _delong_variances(gains)
+    accidents = sum(r.instability * _delong_variances(r._pairs).sum() for r in (a, b))
+    # What the two models have in common cancels, their accidents included.
+    variance = by_class.sum() + min(accidents, by_class.sum())
+    dof = gains.groupby("is_case").size().to_numpy() - 1.0
+    if by_class.sum() > 1e-20:
+        dof = by_class.sum() ** 2 / (by_class**2 / dof).sum()
+    elif difference == 0 and a.auc not in (0, 1):
+        return Comparison(0.0, (0.0, 0.0), 1.0, a.confidence)
+    else:
+        # A perfect ranking shows no variance, yet proves little in a small study.
+        variance, dof = _variance_of_interval(a) + _variance_of_interval(b), dof.sum()
+    error = np.sqrt(variance)
+    margin = float(error * stdtrit(dof, (1 + a.confidence) / 2))
+    return Comparison(
+        difference,
+        (max(difference - margin, -1.0), min(difference + margin, 1.0)),
+        float(2 * stdtr(dof, -abs(difference) / error)),
+        a.confidence,
+    )
+
+
+def _delong_variances(counts: "pd.DataFrame") -> np.ndarray:
+    """Return what the controls and the cases add to the variance of an AUC."""
+    n_pairs = counts["pairs"].sum() / 2
+    auc = counts["right"].sum() / 2 / n_pairs
+    influence = (counts["right"] - auc * counts["pairs"]) / n_pairs
+    by_class = influence.groupby(counts["is_case"])
+    return (by_class.var() * by_class.size()).to_numpy()
+
+
+def _variance_of_interval(result: Result) -> float:
+    low, high = result.auc_interval
+    margin = max(result.auc - low, high - result.auc)
+    return float(margin / ndtri((1 + result.confidence) / 2)) ** 2
+
+
+def _check_paired(a: Result, b: Result) -> None:
+    for result in (a, b):
+        if not isinstance(result, Result):
+            raise TypeError(
+                "compare_results takes results of nested_cross_validate or "
+                f"external_validate; got {type(result).__name__}."
+            )
+        if isinstance(result, NestedResult) and not result.settings:
+            raise ValueError(
+                "A result of release 0.1.0 pools the scores of its folds, and cannot "
+                "be compared. Run nested_cross_validate again."
+            )
+    if _rows(a.predictions, "patient") != _rows(b.predictions, "patient"):
+        raise ValueError(
+            "The results are of different patients. If they are the same people, "
+            "give both runs their identifiers as groups."
+        )
+    first, second = (_rows(r.predictions, "patient", "label") for r in (a, b))
+    if first != second or a.pos_label != b.pos_label:
+        raise ValueError("The results differ in the patients' labels or in pos_label.")
+    first, second = (_rows(r.held_out, "patient", "repeat", "fold") for r in (a, b))
+    if first != second or type(a) is not type(b):
+        raise ValueError(
+            "The results are of different splits. Give both runs the patients in the "
+            "same order, and the same cv, n_repeats and random_state."
+        )
+    if a._pairs.groupby("is_case").size().min() < 2:
+        raise ValueError("A comparison needs at least two patients in each class.")
+
+
+def _rows(table: "pd.DataFrame", *columns: str) -> set[tuple]:
+    return set(zip(*(table[column].tolist() for column in columns), strict=True))

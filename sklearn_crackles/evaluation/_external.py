@@ -1,0 +1,93 @@
+"""Validation of a fitted model on another cohort."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import is_classifier
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._base._stateless import split_stateless
+from .._validation import check_number
+from ._hoisting import take_rows
+from ._provenance import warn_of_overlap
+from ._result import ValidationResult
+from ._scoring import PatientScorer, blank_rows, usable_rows, warn_of_blanks
+from ._study import Study
+
+
+def external_validate(
+    model: Any,
+    X: Any,
+    y: ArrayLike,
+    *,
+    groups: ArrayLike | None = None,
+    pos_label: Any = None,
+    confidence: float = 0.95,
+) -> ValidationResult:
+    """Measure how well a fitted model does on patients from another study.
+
+    Nothing is fitted again, and the model keeps its cut-off. If the model remembers
+    its training audio, as those with a ``PatientAverage`` and those from
+    ``nested_cross_validate`` do, there is a warning when a patient's audio was part
+    of it, or when the sample rates differ.
+
+    Parameters
+    ----------
+    model : fitted classifier
+        Such as the ``best_estimator`` of ``nested_cross_validate``.
+    X : sequence or array-like
+        The new patients, in the form that the model was fitted on.
+    y : array-like of shape (n_rows,)
+        Their labels, which must be the model's two classes.
+    groups : array-like of shape (n_rows,), default=None
+        The patient of each row, as in ``nested_cross_validate``.
+    pos_label : int, float, bool or str, default=None
+        The label of the disease, as in ``nested_cross_validate``.
+    confidence : float, default=0.95
+        Level of the intervals.
+
+    Returns
+    -------
+    ValidationResult
+        AUC, sensitivity and specificity with intervals, and the predictions.
+
+    Examples
+    --------
+    >>> from sklearn_crackles import NOCBCThresholdClassifier, external_validate
+    >>> from sklearn_crackles.datasets import load_nocbc_cohort
+    >>> cohort = load_nocbc_cohort()
+    >>> X, y, is_man = cohort.data, cohort.target, cohort.sex == "M"
+    >>> model = NOCBCThresholdClassifier().fit(X[is_man], y[is_man])
+    >>> result = external_validate(model, X[~is_man], y[~is_man])
+    >>> result.confusion_matrix.sum().item()
+    18
+    """
+    if not is_classifier(model):
+        raise ValueError(f"model must end in a classifier; got {model!r}.")
+    check_is_fitted(model)
+    check_number("confidence", confidence, 0, 1)
+    if pos_label is None:
+        last = model[-1] if isinstance(model, Pipeline) else model
+        pos_label = getattr(last, "pos_label_", None)
+    known, given = model.classes_.tolist(), list(dict.fromkeys(np.ravel(y).tolist()))
+    if set(given) != set(known):
+        raise ValueError(f"y must hold the model's classes, {known}; got {given}.")
+    study = Study.of(model, X, y, groups, pos_label)
+    warn_of_overlap(model, X, study.patients[study.patient_of_row])
+
+    head, learner = split_stateless(model)
+    table = X if head is None else head.transform(X)
+    blank = blank_rows([table], len(X))
+    warn_of_blanks(study.patient_of_row, blank)
+    rows = np.flatnonzero(usable_rows(study.patient_of_row, blank))
+    scorer = PatientScorer(
+        learner,
+        take_rows(table, rows),
+        study.patient_of_row[rows],
+        study.pos_label,
+        blank[rows],
+    )
+    predictions = scorer.verdicts().to_frame(study)
+    return ValidationResult(predictions, study.pos_label, confidence)

@@ -1,0 +1,164 @@
+"""What a fitted classifier says of each patient."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
+
+from .._base._stateless import run_to_last_step
+from .._notices import warn
+from .._typing import BoolArray, FloatArray, IntArray
+from ..classification import NOCBCThresholdClassifier
+from ._study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_THRESHOLDED = (FixedThresholdClassifier, TunedThresholdClassifierCV)
+
+
+class Verdicts(NamedTuple):
+    """For each patient: a score, the decision and the probability of the disease."""
+
+    score: FloatArray
+    is_called: BoolArray
+    probability: FloatArray
+
+    def to_frame(self, study: Study, patients: Any = slice(None)) -> "pd.DataFrame":
+        """Tabulate these as the verdicts on some of a study's patients, or on all."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "patient": study.patients[patients],
+                "label": study.labels[patients],
+                "score": self.score,
+                "predicted": study.label_for(self.is_called),
+                "probability": self.probability,
+            }
+        )
+
+
+class PatientScorer:
+    """Pool a fitted model's answers over each patient's rows.
+
+    Rows that are ``blank``, or that a threshold classifier finds NaN, say nothing of
+    the patient. They count only for a patient who has no other row.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        X: Any,
+        patient_of_row: IntArray,
+        pos_label: Any,
+        blank: BoolArray,
+    ) -> None:
+        self.pos_label = pos_label
+        self.decider, self.X = _last_step(model, X)
+        self.ranker, self.table = self.decider, self.X
+        if isinstance(self.decider, _THRESHOLDED):
+            inner = getattr(self.decider, "estimator_", self.decider.estimator)
+            self.ranker, self.table = _last_step(inner, self.X)
+        self.patients, self.owner = np.unique(patient_of_row, return_inverse=True)
+        has_several_rows = self.patients.size < self.owner.size
+        if has_several_rows and isinstance(self.ranker, NOCBCThresholdClassifier):
+            blank = blank | np.isnan(self.ranker._values(self.table))
+        self.weight = usable_rows(self.owner, blank)
+
+    def scores(self) -> FloatArray:
+        """Return the mean score of each of ``patients``; above 0 means disease."""
+        return self._mean(self._row_scores())
+
+    def verdicts(self) -> Verdicts:
+        """Return all that the model says of each of ``patients``."""
+        rows = self._row_scores()
+        is_called = self.decider.predict(self.X) == self.pos_label
+        score, votes = self._mean(rows), self._mean(is_called)
+        # Where the model decides by a rule that we cannot read, its rows vote.
+        decides_by_sign = np.all(((rows > 0) == is_called) | (rows == 0))
+        return Verdicts(
+            score,
+            np.where(decides_by_sign & (score != 0), score > 0, votes > 0.5),
+            self._mean(self._row_probabilities()),
+        )
+
+    def _mean(self, values: np.ndarray) -> FloatArray:
+        totals = np.bincount(self.owner, np.where(self.weight, values, 0))
+        return totals / np.bincount(self.owner, self.weight)
+
+    def _row_scores(self) -> FloatArray:
+        """Return each row's distance from the model's own threshold."""
+        method, threshold, label = self._decision_rule()
+        column = list(self.ranker.classes_).index(label)
+        response = np.asarray(getattr(self.ranker, method)(self.table), dtype=float)
+        if method == "predict_proba":
+            response = response[:, column]
+        elif column == 0:
+            response = -response
+        if threshold == "auto":
+            threshold = 0.5 if method == "predict_proba" else 0
+        return (response - threshold) * (1 if label == self.pos_label else -1)
+
+    def _decision_rule(self) -> tuple[str, Any, Any]:
+        """Return a method, the threshold on its answer, and the label above that."""
+        methods = ["decision_function", "predict_proba"]
+        threshold, label = "auto", self.pos_label
+        if isinstance(self.decider, _THRESHOLDED):
+            stated = self.decider.response_method
+            methods = methods[::-1] if stated == "auto" else [stated]
+            if isinstance(self.decider, FixedThresholdClassifier):
+                threshold, label = self.decider.threshold, self.decider.pos_label
+            else:
+                threshold, label = self.decider.best_threshold_, None
+            label = self.ranker.classes_[1] if label is None else label
+        for method in methods:
+            if hasattr(self.ranker, method):
+                return method, threshold, label
+        raise ValueError(f"An AUC needs {' or '.join(methods)}; got {self.ranker!r}.")
+
+    def _row_probabilities(self) -> FloatArray:
+        column = list(self.ranker.classes_).index(self.pos_label)
+        if isinstance(self.ranker, NOCBCThresholdClassifier):
+            return self.ranker._calibrated_proba(self.table)[:, column]
+        if hasattr(self.ranker, "predict_proba"):
+            return self.ranker.predict_proba(self.table)[:, column]
+        return np.full(self.owner.size, np.nan)
+
+
+def blank_rows(tables: list[Any], n_rows: int) -> BoolArray:
+    """Tell which rows are NaN throughout some tables; none are in what is not one."""
+    blank = np.full(n_rows, bool(tables))
+    for table in tables:
+        is_table = isinstance(table, np.ndarray) or hasattr(table, "columns")
+        if isinstance(table, list) and isinstance(table[0], list | tuple):
+            is_table = all(isinstance(cell, float | int) for cell in table[0])
+        if not is_table or (values := np.asarray(table)).dtype.kind != "f":
+            return np.zeros(n_rows, dtype=bool)
+        blank &= np.isnan(values).reshape(n_rows, -1).all(axis=1)
+    return blank
+
+
+def usable_rows(patient_of_row: IntArray, blank: BoolArray) -> BoolArray:
+    """Leave out blank rows, except those of patients who have nothing else."""
+    return ~blank | (np.bincount(patient_of_row, ~blank) == 0)[patient_of_row]
+
+
+def warn_of_blanks(patient_of_row: IntArray, blank: BoolArray) -> None:
+    """Say how many rows are skipped, and how many patients have nothing to judge."""
+    usable = usable_rows(patient_of_row, blank)
+    if not usable.all():
+        warn(f"{(~usable).sum()} of {usable.size} rows are NaN and were skipped.")
+    if n_patients := np.unique(patient_of_row[usable & blank]).size:
+        warn(
+            f"{n_patients} patients have only NaN, so their scores say nothing of "
+            "them. They still count in the results."
+        )
+
+
+def _last_step(model: Any, X: Any) -> tuple[Any, Any]:
+    """Return the classifier inside pipelines and searches, and its input."""
+    model, X = run_to_last_step(model, X, "predict")
+    if hasattr(model, "best_estimator_"):
+        return _last_step(model.best_estimator_, X)
+    return model, X
