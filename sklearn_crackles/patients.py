@@ -11,9 +11,9 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import Item, check_recordings, map_recordings, name_of
+from ._base import Item, KeepsIndex, check_recordings, map_recordings, name_of
 from ._base._fingerprint import remember
-from ._base._input import as_rows, is_item, is_patient
+from ._base._input import as_rows, check_not_a_table, is_item, is_patient
 from ._base._names import name_columns
 from ._base._stateless import (
     learns_nothing,
@@ -97,7 +97,7 @@ def group_by_patient(
     return patients, patient_labels(as_column("y", y, len(sounds)), rows)
 
 
-class PatientAverage(TransformerMixin, BaseEstimator):
+class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
     """Pool a transformer's columns over each patient's recordings, skipping NaN.
 
     A row of ``X`` is a patient: a sequence of recordings, as ``group_by_patient``
@@ -280,7 +280,8 @@ class PatientAverage(TransformerMixin, BaseEstimator):
     def _run_head(self, head: Any, items: list[Item], names: list[str]) -> Any:
         if head is None:
             return items
-        threads = all(step._prefer == "threads" for step in recording_steps(head))
+        steps = recording_steps(head)
+        threads = all(step._prefer == "threads" for step in steps)
         rows = map_recordings(
             partial(_transform_one, head),
             items,
@@ -288,6 +289,7 @@ class PatientAverage(TransformerMixin, BaseEstimator):
             prefer="threads" if threads else "processes",
             progress=type(self).__name__ if self._setting("verbose") else None,
             names=names,
+            steps=steps,
         )
         if hasattr(rows[0], "iloc"):
             import pandas as pd
@@ -320,6 +322,7 @@ def _as_patients(X: Any) -> list[_Patient]:
             rows = zip(cells, index, strict=True)
             return [_join_cells(row, who, columns) for row, who in rows]
         X = list(cells[:, 0])
+    check_not_a_table(X)
     return [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
 
 

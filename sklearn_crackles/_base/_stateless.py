@@ -9,7 +9,7 @@ from typing import Any
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
-from ._step import RecordingStep, SoundStep
+from ._step import RecordingStep
 
 
 def learns_nothing(estimator: Any) -> bool:
@@ -34,9 +34,7 @@ def returns_sound(estimator: Any) -> bool:
             step for _, step in estimator.steps if step not in (None, "passthrough")
         ]
         return not steps or returns_sound(steps[-1])
-    if isinstance(estimator, RecordingStep) and hasattr(estimator, "output"):
-        return estimator.output == "sound"
-    return isinstance(estimator, SoundStep)
+    return isinstance(estimator, RecordingStep) and estimator._returns_sound()
 
 
 def split_stateless(estimator: Any) -> tuple[Any, Any]:
