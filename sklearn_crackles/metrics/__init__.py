@@ -1,5 +1,11 @@
-"""Scores of separation, detection and classification, and scorers for searches."""
+"""Scores of separation, detection, classification and agreement, and scorers."""
 
+from ._agreement import (
+    BlandAltman,
+    IntraclassCorrelation,
+    bland_altman,
+    intraclass_correlation,
+)
 from ._classification import icbhi_score, specificity_score
 from ._events import MatchScores, cycle_scores, event_scores
 from ._intervals import bootstrap_by_patient
@@ -13,14 +19,18 @@ from ._separation import (
 )
 
 __all__ = [
+    "BlandAltman",
+    "IntraclassCorrelation",
     "MatchScores",
     "QualityFactors",
+    "bland_altman",
     "bootstrap_by_patient",
     "correlation_index",
     "cycle_scores",
     "detectability",
     "event_scores",
     "icbhi_score",
+    "intraclass_correlation",
     "make_cycle_scorer",
     "make_event_scorer",
     "make_separation_scorer",
