@@ -3,7 +3,7 @@
 from typing import Any
 
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import QuantileTransformer
+from sklearn.preprocessing import QuantileTransformer, StandardScaler
 
 from ._typing import Memory
 from ._validation import check_option
@@ -19,21 +19,23 @@ from .separation import IEMFDSeparator
 __all__ = ["make_ipf_pipeline", "make_sound_classifier"]
 
 METHODS = ("adaptive", "published")
+FEATURES = ("count", "profile")
 
 
 def make_ipf_pipeline(
     method: str = "adaptive",
     *,
+    features: str = "count",
     pos_label: Any = None,
     sample_rate: float | None = None,
     n_jobs: int | None = None,
     memory: Memory = None,
     verbose: int = False,
 ) -> Pipeline:
-    """Make a classifier of patients by their mean crackles per breath.
+    """Make a classifier of patients by the number or the profile of their crackles.
 
-    Its rows are patients, from ``group_by_patient``. The steps are ``"average"``
-    and ``"classify"``, and the counter's parameters are under
+    Its rows are patients, from ``group_by_patient``. The first step is
+    ``"average"`` and the last ``"classify"``, and the counter's parameters are under
     ``average__transformer__``.
 
     Parameters
@@ -42,6 +44,12 @@ def make_ipf_pipeline(
         ``"adaptive"`` counts with one step, ``"detect"``, an ``AdaptiveDetector``.
         ``"published"`` is the chain of Pal (2021): the steps ``"filter"``,
         ``"separate"`` (IEM-FD) and ``"detect"`` (the waveform rules).
+    features : {"count", "profile"}, default="count"
+        ``"count"`` puts a cut-off on the patient's mean crackles per breath.
+        ``"profile"`` averages ``FeatureExtractor("crackle_profile")``, fills its gaps
+        (``"impute"``), standardises it (``"scale"``) and fits a logistic regression
+        with ``C=0.1``, a penalty for some tens of patients. Its weights are
+        ``model[-1].disease_coef_``, named by ``model[:-1].get_feature_names_out()``.
     pos_label : int, float, bool or str, default=None
         The label of the disease, as in ``NOCBCThresholdClassifier``.
     sample_rate : float, default=None
@@ -67,14 +75,28 @@ def make_ipf_pipeline(
     >>> make_ipf_pipeline().fit(patients, labels).predict_proba(patients).shape
     (6, 2)
     """
+    check_option("features", features, FEATURES)
+    transformer = make_counter(method, memory=memory)
+    if features == "count":
+        model = [("classify", NOCBCThresholdClassifier(pos_label=pos_label))]
+    else:
+        # Imported late, to keep the package quick to import.
+        from sklearn.impute import SimpleImputer
+
+        from ._logistic import DiseaseRegression
+
+        transformer.set_params(detect__output="sound")
+        profile = FeatureExtractor("crackle_profile", memory=memory)
+        transformer.steps.append(("features", profile))
+        model = [
+            ("impute", SimpleImputer(strategy="median", keep_empty_features=True)),
+            ("scale", StandardScaler()),
+            ("classify", DiseaseRegression(pos_label=pos_label)),
+        ]
     average = PatientAverage(
-        make_counter(method, memory=memory),
-        sample_rate=sample_rate,
-        n_jobs=n_jobs,
-        verbose=verbose,
+        transformer, sample_rate=sample_rate, n_jobs=n_jobs, verbose=verbose
     )
-    classifier = NOCBCThresholdClassifier(pos_label=pos_label)
-    return Pipeline([("average", average), ("classify", classifier)])
+    return Pipeline([("average", average), *model])
 
 
 def make_sound_classifier(

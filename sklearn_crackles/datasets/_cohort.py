@@ -1,12 +1,13 @@
 """Simulated patients."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch, check_random_state
 
 from .._typing import FloatArray
-from .._validation import check_number
+from .._validation import check_number, check_option
 from ..dsp._filters import butterworth
 from ..recording import Recording, RecordingSet
 from ._crackles import band_limited_crackle
@@ -19,10 +20,46 @@ _PATIENT_SPREAD = 0.55
 _FINE_SHARE = (0.4, 0.9)
 _INSPIRATORY_SHARE = 0.42
 
+# For groups that differ in profile: their common count, then for each group the middle
+# of its crackles within inspiration and their 2CD in seconds, each with its spread
+# between patients. Alone, either gives a true AUC of 0.91.
+_EQUAL_COUNT = 8.0
+_POSITION, _POSITION_SPREAD = (0.42, 0.66), 0.125
+_WIDTH, _WIDTH_SPREAD = (0.0085, 0.0056), 0.22
+
+
+@dataclass
+class _CountLungs:
+    """Lungs whose crackles are late, and each plainly fine or plainly coarse."""
+
+    fine_share: float
+
+    def positions(self, size: int, rng: np.random.RandomState) -> FloatArray:
+        return rng.uniform(0.25, 1.0, size)
+
+    def next_width(self, rng: np.random.RandomState) -> float:
+        is_fine = rng.uniform() < self.fine_share
+        return rng.uniform(0.004, 0.006) if is_fine else rng.uniform(0.009, 0.012)
+
+
+@dataclass
+class _ProfileLungs:
+    """Lungs whose crackles scatter around a timing and a width of their own."""
+
+    position: float
+    width: float
+
+    def positions(self, size: int, rng: np.random.RandomState) -> FloatArray:
+        return rng.beta(8 * self.position, 8 * (1 - self.position), size)
+
+    def next_width(self, rng: np.random.RandomState) -> float:
+        return float(np.clip(self.width * rng.lognormal(0, 0.15), 0.003, 0.016))
+
 
 def make_ipf_cohort(
     n_patients: int = 40,
     *,
+    differ_in: str = "count",
     n_sites: int = 3,
     n_visits: int = 1,
     progression: float = 0.1,
@@ -32,14 +69,18 @@ def make_ipf_cohort(
 ) -> Bunch:
     """Simulate patients with and without IPF, recorded at several chest sites.
 
-    Each recording has breathing, heart sounds and late-inspiratory crackles. Those
-    with IPF have more and finer crackles, but the groups overlap. The data show
-    that a pipeline works; they say nothing about how well it does on people.
+    Each recording has breathing, heart sounds and inspiratory crackles. The groups
+    differ, but overlap. The data show that a pipeline works; they say nothing about
+    how well it does on people.
 
     Parameters
     ----------
     n_patients : int, default=40
         Number of patients; every second one has IPF.
+    differ_in : {"count", "profile"}, default="count"
+        With ``"count"``, those with IPF have more and finer crackles, and all
+        crackles are late. With ``"profile"``, both groups have as many, but those of
+        IPF are late and fine, and the others' earlier and coarser.
     n_sites : int, default=3
         Recordings of each patient at a visit.
     n_visits : int, default=1
@@ -58,9 +99,11 @@ def make_ipf_cohort(
     Bunch
         With one entry for each recording: ``data`` (unmarked Recordings), ``target``
         (1 for IPF), ``patient``, ``site`` and ``visit``; and the truth, as ``cycles``
-        (the full breaths), ``onsets`` (both in seconds) and ``crackles_per_breath``.
+        (the full breaths), their ``inspiration_ends``, the crackles' ``onsets`` and
+        ``two_cycle_durations`` (all in seconds) and ``crackles_per_breath``.
     """
     check_number("n_patients", n_patients, integer=True)
+    check_option("differ_in", differ_in, ("count", "profile"))
     check_number("n_sites", n_sites, integer=True)
     check_number("n_visits", n_visits, integer=True)
     check_number("progression", progression, -1)
@@ -70,7 +113,8 @@ def make_ipf_cohort(
     rows = []
     for number in range(n_patients):
         patient, has_ipf = f"P{number + 1:03d}", number % 2
-        count = _MEDIAN_COUNT[has_ipf] * rng.lognormal(0, _PATIENT_SPREAD)
+        median, lungs = _draw_lungs(differ_in, has_ipf, rng)
+        count = median * rng.lognormal(0, _PATIENT_SPREAD)
         period = rng.uniform(2.2, 3.6)
         for visit, site in np.ndindex(n_visits, n_sites):
             expected = count * (1 + progression * has_ipf) ** visit
@@ -79,7 +123,7 @@ def make_ipf_cohort(
                 sample_rate,
                 period=period,
                 expected_count=expected * rng.lognormal(0, 0.25),
-                fine_share=_FINE_SHARE[has_ipf],
+                lungs=lungs,
                 rng=rng,
             )
             name = f"simulated {patient} visit {visit + 1} site {site + 1}"
@@ -93,9 +137,21 @@ def make_ipf_cohort(
                     **truth,
                 }
             )
-    cohort = to_bunch(rows, lists=("data", "cycles", "onsets"))
+    ragged = ("data", "cycles", "inspiration_ends", "onsets", "two_cycle_durations")
+    cohort = to_bunch(rows, lists=ragged)
     cohort.data = RecordingSet(cohort.data)
     return cohort
+
+
+def _draw_lungs(
+    differ_in: str, has_ipf: int, rng: np.random.RandomState
+) -> tuple[float, _CountLungs | _ProfileLungs]:
+    """Return the median count of a patient's group, and the patient's lungs."""
+    if differ_in == "count":
+        return _MEDIAN_COUNT[has_ipf], _CountLungs(_FINE_SHARE[has_ipf])
+    position = np.clip(rng.normal(_POSITION[has_ipf], _POSITION_SPREAD), 0.1, 0.9)
+    width = _WIDTH[has_ipf] * rng.lognormal(0, _WIDTH_SPREAD)
+    return _EQUAL_COUNT, _ProfileLungs(position, width)
 
 
 def _simulate_site(
@@ -104,7 +160,7 @@ def _simulate_site(
     *,
     period: float,
     expected_count: float,
-    fine_share: float,
+    lungs: _CountLungs | _ProfileLungs,
     rng: np.random.RandomState,
 ) -> tuple[FloatArray, dict[str, Any]]:
     time = np.arange(round(duration * rate)) / rate
@@ -115,12 +171,12 @@ def _simulate_site(
     breath = np.repeat(
         np.arange(bounds.size - 1), rng.poisson(expected_count, bounds.size - 1)
     )
-    phase = _INSPIRATORY_SHARE * rng.uniform(0.25, 1.0, breath.size)
+    phase = _INSPIRATORY_SHARE * lungs.positions(breath.size, rng)
     onsets = np.sort(bounds[breath] + phase * np.diff(bounds)[breath])
     onsets = onsets[(onsets >= 0) & (onsets < duration - 0.02)]
-    for onset in onsets:
-        is_fine = rng.uniform() < fine_share
-        width = rng.uniform(0.004, 0.006) if is_fine else rng.uniform(0.009, 0.012)
+    widths = np.empty(onsets.size)
+    for k, onset in enumerate(onsets):
+        widths[k] = width = lungs.next_width(rng)
         crackle = band_limited_crackle(0.15 * width, width, rate)
         first = round(onset * rate)
         sound[first : first + crackle.size] += 7 * rng.lognormal(0, 0.3) * crackle
@@ -131,7 +187,9 @@ def _simulate_site(
     sound *= rng.uniform(0.2, 0.9) / np.abs(sound).max()
     return sound, {
         "cycles": cycles,
+        "inspiration_ends": full[:-1] + _INSPIRATORY_SHARE * np.diff(full),
         "onsets": onsets,
+        "two_cycle_durations": widths,
         "crackles_per_breath": per_breath,
     }
 

@@ -132,6 +132,8 @@ class BaseDetector(TableStep):
         return self._with_fine_limit(self._select(self._detect_cached(recording)))
 
     def _with_fine_limit(self, crackles: CrackleEvents) -> CrackleEvents:
+        if self.fine_limit == FINE_LIMIT:  # An earlier step's limit then holds.
+            return crackles
         return replace(crackles, fine_limit=self.fine_limit)
 
     def _returns_sound(self) -> bool:

@@ -32,16 +32,22 @@ def clear_duration(recording: Recording) -> float:
     return float((np.r_[start, recording.duration] - covered_until).clip(min=0).sum())
 
 
+def measuring_sound(recording: Recording) -> FloatArray:
+    """Return the sound before separation, above 75 Hz and at ``ANALYSIS_RATE``."""
+    original = recording.original
+    sound = analysis_sound(original.samples, original.sample_rate)
+    return butterworth(sound, ANALYSIS_RATE, low=75, order=2)
+
+
 def with_shapes(crackles: CrackleEvents, recording: Recording) -> CrackleEvents:
-    """Measure, in the sound before separation, the crackles that have no 2CD."""
+    """Measure the crackles that have no 2CD. In flat sound they stay unknown."""
     unmeasured = np.isnan(crackles.two_cycle_duration)
     if not unmeasured.any():
         return crackles
-    original = recording.original
-    sound = analysis_sound(original.samples, original.sample_rate)
-    sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
+    sound = measuring_sound(recording)
     end = np.fmax(crackles.offset, crackles.onset + _SHORTEST_SPAN)
     shapes = measure_shapes(sound, ANALYSIS_RATE, crackles.onset, end)
+    unmeasured &= shapes.two_cycle_duration > 0
     names = ("deflection_start", "idw", "two_cycle_duration", "ldw")
     columns: dict = {
         name: np.where(unmeasured, measured, getattr(crackles, name))

@@ -130,7 +130,9 @@ MEASURES: dict[str, Callable[[Tally], float]] = {
     "inspiratory_crackles_per_breath": lambda t: t.count_per_breath(
         t.cycles.inspiration_end
     ),
-    "fine_share": lambda t: summary(np.mean, t.crackles.is_fine),
+    "fine_share": lambda t: summary(
+        np.mean, t.crackles.is_fine[t.crackles.kind != "unknown"]
+    ),
     "median_idw": lambda t: summary(np.median, t.crackles.idw),
     "median_2cd": lambda t: summary(np.median, t.crackles.two_cycle_duration),
 }

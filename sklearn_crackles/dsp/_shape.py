@@ -1,5 +1,6 @@
 """The time-domain measures of a crackle: its start, IDW, 2CD and LDW."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,9 @@ _LEADING_SHARE = 0.3
 # The crackle starts where its first flank has this share of its steepest slope.
 _FOOT_SLOPE = 0.2
 # No deflection of a crackle lasts longer than this many seconds.
-_LONGEST_DEFLECTION = 0.015
+LONGEST_DEFLECTION = 0.015
+# Long sound is upsampled in pieces of this many seconds, with a margin on each side.
+_PIECE, _MARGIN = 60.0, 0.2
 
 
 class CrackleShapes(NamedTuple):
@@ -23,6 +26,17 @@ class CrackleShapes(NamedTuple):
     idw: FloatArray
     two_cycle_duration: FloatArray
     ldw: FloatArray
+
+
+class Piece(NamedTuple):
+    """Upsampled sound from sample ``shift`` on, and the spans (``rows``) in it."""
+
+    x: FloatArray
+    rate: float
+    shift: int
+    rows: IntArray
+    first: IntArray
+    stop: IntArray
 
 
 def measure_shapes(
@@ -56,14 +70,30 @@ def measure_shapes(
     CrackleShapes
         ``start``, ``idw``, ``two_cycle_duration`` and ``ldw``, in seconds.
     """
-    if len(onset) == 0:
-        return CrackleShapes(*np.empty((4, 0)))
-    x, rate = upsample(np.asarray(x, dtype=np.float64), sample_rate)
-    first = np.clip(np.round(np.multiply(onset, rate)), 0, x.size - 1).astype(np.intp)
-    stop = np.clip(np.round(np.multiply(offset, rate)), first + 1, x.size)
-    longest = int(_LONGEST_DEFLECTION * rate)
-    shapes = _measure(x, first, stop.astype(np.intp), longest, float(max_widening))
-    return CrackleShapes(*shapes / rate)
+    shapes = np.empty((4, len(onset)))
+    for piece in dense_pieces(x, sample_rate, np.asarray(onset), np.asarray(offset)):
+        longest = int(LONGEST_DEFLECTION * piece.rate)
+        own = _measure(piece.x, piece.first, piece.stop, longest, float(max_widening))
+        own[0] += piece.shift
+        shapes[:, piece.rows] = own / piece.rate
+    return CrackleShapes(*shapes)
+
+
+def dense_pieces(
+    x: FloatArray, sample_rate: float, onset: FloatArray, offset: FloatArray
+) -> Iterator[Piece]:
+    """Upsample the sound around some spans, a minute at a time to spare memory."""
+    minute = onset // _PIECE
+    for rows in (np.flatnonzero(minute == one) for one in np.unique(minute)):
+        low = np.clip(int((onset[rows].min() - _MARGIN) * sample_rate), 0, len(x) - 1)
+        high = max(int((offset[rows].max() + _MARGIN) * sample_rate), low + 1)
+        dense, rate = upsample(np.asarray(x[low:high], dtype=np.float64), sample_rate)
+        shift = int(low) * round(rate / sample_rate)
+        first = (np.round(onset[rows] * rate) - shift).clip(0, dense.size - 1)
+        stop = (np.round(offset[rows] * rate) - shift).clip(first + 1, dense.size)
+        yield Piece(
+            dense, rate, shift, rows, first.astype(np.intp), stop.astype(np.intp)
+        )
 
 
 @kernel
@@ -81,7 +111,7 @@ def _measure(
         bounds[0] = _foot(x, leading, longest)
         inside = leading
         for k in range(1, 5):
-            bounds[k], inside = _crossing(x, inside, 1, longest)
+            bounds[k], inside = next_crossing(x, inside, 1, longest)
         widths = bounds[1:] - bounds[:-1]
         for k in range(max(2, n_before + 1), 4):
             if widths[k - 1] > 0:
@@ -94,7 +124,7 @@ def _measure(
 
 
 @kernel
-def _crossing(x: FloatArray, i: int, step: int, longest: int) -> tuple[float, int]:
+def next_crossing(x: FloatArray, i: int, step: int, longest: int) -> tuple[float, int]:
     """Walk from a sample to the next zero crossing; give it and the sample past it."""
     for _ in range(longest):
         if x[i] == 0 or not 0 <= i + step < x.size:
@@ -110,8 +140,8 @@ def _leading_peak(x: FloatArray, largest: int, longest: int) -> tuple[int, int]:
     """Find the peak of the first deflection, and how many precede the largest."""
     peak = largest
     for n_before in range(2):
-        start, i = _crossing(x, peak, -1, longest)
-        width = _crossing(x, peak, 1, longest)[0] - start
+        start, i = next_crossing(x, peak, -1, longest)
+        width = next_crossing(x, peak, 1, longest)[0] - start
         # Climb the deflection before; its far side may merge into slow breath sound.
         top, limit = i, max(int(start - width), 0)
         while i > limit and x[i] * x[peak] < 0:

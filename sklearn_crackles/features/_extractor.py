@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from .._base import TableStep
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number
+from ..detection import AdaptiveDetector
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
 from ._garch import import_arch
 from ._mendes import MENDES_FEATURES
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
+from ._profile import PROFILE_NAMES, crackle_profile
 from ._scores import SCORE_NAMES, score_features
 from ._tonality import TONALITY_NAMES, tonality_features
 from ._transients import TRANSIENT_NAMES, transient_features
@@ -27,6 +29,9 @@ _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
     "tonality": tonality_features,
     "crackle_scores": score_features,
 }
+# This family reads the marks, so it cannot be cached by the sound as the others are.
+_PROFILE = "crackle_profile"
+_AT_4_KHZ = (_PROFILE, "transients", "tonality", "crackle_scores")
 
 
 class _Feature(NamedTuple):
@@ -48,6 +53,11 @@ class FeatureExtractor(TableStep):
     features : str or sequence, default=("teager", "entropy", "higuchi_fd", "mfcc")
         Any of these; * marks those that measure level, so depend on the gain.
 
+        - ``"crackle_profile"``: 20 columns on the number, timing and shape of the
+          marked crackles, or else of those that ``AdaptiveDetector()`` finds. To
+          describe another detector's, put it first with ``output="sound"``. Without
+          crackles or breaths, the columns that need them are NaN, so an imputer
+          should follow.
         - ``"teager"`` *, ``"entropy"``, ``"amplitude"`` * and ``"higuchi_fd"``: Teager
           energy, local entropy, magnitude and Higuchi's dimension of the sound.
         - ``"higuchi_fd_nst"``: the dimension of the WPST-NST crackle part.
@@ -145,13 +155,14 @@ class FeatureExtractor(TableStep):
         return [self._parse(entry) for entry in entries]
 
     def _parse(self, entry: Any) -> _Feature:
-        if isinstance(entry, str) and entry in _FAMILIES:
+        if isinstance(entry, str) and entry in (*_FAMILIES, _PROFILE):
             wide = {
                 "mfcc": mfcc_names(self.n_mfcc),
                 "acoustic": ACOUSTIC_NAMES,
                 "transients": TRANSIENT_NAMES,
                 "tonality": TONALITY_NAMES,
                 "crackle_scores": SCORE_NAMES,
+                _PROFILE: PROFILE_NAMES,
             }
             return _Feature(wide.get(entry, [str(entry)]), str(entry))
         if callable(entry):
@@ -159,12 +170,17 @@ class FeatureExtractor(TableStep):
         if isinstance(entry, tuple | list) and len(entry) == 2 and callable(entry[1]):
             return _Feature(np.atleast_1d(entry[0]).astype(str).tolist(), entry[1])
         raise ValueError(
-            f"features must be among {list(_FAMILIES)}, functions, or (name, function) "
-            f"pairs; got {entry!r}."
+            f"features must be among {[_PROFILE, *_FAMILIES]}, functions, or "
+            f"(name, function) pairs; got {entry!r}."
         )
 
     def _families(self) -> list[str]:
-        return [source for _, source in self._features() if isinstance(source, str)]
+        """List the families that are computed from the sound alone."""
+        names = [source for _, source in self._features() if isinstance(source, str)]
+        return [name for name in names if name != _PROFILE]
+
+    def _needs_only_4_khz(self) -> bool:
+        return all(source in _AT_4_KHZ for _, source in self._features())
 
     def _column_names(self) -> list[str]:
         return [name for feature in self._features() for name in feature.columns]
@@ -182,10 +198,15 @@ class FeatureExtractor(TableStep):
         return {name: _FAMILIES[name](analysis) for name in self._families()}
 
     def _row(self, recording: Recording) -> FloatArray:
-        built_in = self._cached(self._compute_families, recording)
+        built_in = {}
+        if self._families():
+            built_in = self._cached(self._compute_families, recording)
         row = []
         for columns, source in self._features():
-            if isinstance(source, str):
+            if source == _PROFILE:
+                detector = AdaptiveDetector(memory=self.memory)
+                values: Any = crackle_profile(detector._tally(recording))
+            elif isinstance(source, str):
                 values = built_in[source]
             else:
                 values = source(recording.samples.copy(), recording.sample_rate)

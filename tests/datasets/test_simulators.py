@@ -86,3 +86,30 @@ def test_cohort_groups_differ_but_overlap():
     means = cohort.crackles_per_breath.reshape(60, 2).mean(axis=1)
     assert 0.75 < roc_auc_score(cohort.target[::2], means) < 0.98
     assert_array_equal(cohort.patient[::2], cohort.patient[1::2])
+
+
+def test_a_profile_cohort_differs_in_timing_and_width_but_not_in_count():
+    cohort = make_ipf_cohort(
+        120,
+        differ_in="profile",
+        n_sites=1,
+        duration=8,
+        sample_rate=2000,
+        random_state=0,
+    )
+    lateness = []
+    for onsets, cycles, turns in zip(
+        cohort.onsets, cohort.cycles, cohort.inspiration_ends, strict=True
+    ):
+        position = (onsets[:, None] - cycles[:, 0]) / (turns - cycles[:, 0])
+        inside = position[(position >= 0) & (position < 1)]
+        lateness.append(inside.mean() if inside.size else 0.5)
+    fineness = [-np.median(widths) for widths in cohort.two_cycle_durations]
+    assert 0.8 < roc_auc_score(cohort.target, lateness) < 0.97
+    assert 0.8 < roc_auc_score(cohort.target, fineness) < 0.97
+    assert 0.38 < roc_auc_score(cohort.target, cohort.crackles_per_breath) < 0.62
+
+
+def test_a_seed_gives_the_cohort_that_the_first_release_gave():
+    last = make_ipf_cohort(2, duration=4, random_state=0).data[-1].samples
+    assert_allclose([last[1000], last.std()], [-0.018171452254, 0.095461783972])

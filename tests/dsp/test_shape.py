@@ -22,3 +22,13 @@ def test_shapes_match_the_crackle_model(case, sign, rate, error):
     assert shapes.idw == pytest.approx(idw, abs=error)
     assert shapes.ldw == pytest.approx(ldw, abs=error)
     assert shapes.two_cycle_duration == pytest.approx(duration, abs=2 * error)
+
+
+def test_a_long_sound_is_measured_in_pieces_without_a_seam():
+    truth = make_crackle_signals(1, n_samples=4000, sample_rate=4000, random_state=0)
+    sound, onset, offset = truth.data[0].samples, truth.onsets[0], truth.offsets[0]
+    alone = np.array(measure_shapes(sound, 4000, onset, offset))
+    late = np.pad(sound, (int(59.5 * 4000), 0))
+    across = np.array(measure_shapes(late, 4000, onset + 59.5, offset + 59.5))
+    across[0] -= 59.5
+    assert across == pytest.approx(alone, abs=1e-9)
