@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import KeepsIndex
 from .._typing import PathLike
 from .._validation import check_option
 from ._base import BaseVGG16
@@ -14,7 +15,7 @@ from ._base import BaseVGG16
 _LAYERS = {"fc1": 1, "fc2": 2}
 
 
-class VGG16Features(TransformerMixin, BaseVGG16):
+class VGG16Features(KeepsIndex, TransformerMixin, BaseVGG16):
     """Describe images by a fully connected layer of VGG16, for an SVM to follow.
 
     This is the first method of Hassan et al. ``fit`` only loads the weights.

@@ -9,7 +9,7 @@ from scipy import fft, signal
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from .._base import RecordingStep
+from .._base import KeepsIndex, RecordingStep
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number
 from ..dsp._filters import butterworth, resample, unit_peak
@@ -49,7 +49,9 @@ def spectrogram_levels(
     return np.maximum(1 + decibels / dynamic_range, 0)
 
 
-class SpectrogramImage(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
+class SpectrogramImage(
+    KeepsIndex, TransformerMixin, RecordingStep, auto_wrap_output_keys=None
+):
     """Turn each sound into a square colour image of its spectrogram.
 
     This is the Hamming short-time Fourier transform of Hassan et al. Time runs to the
