@@ -14,14 +14,12 @@ from ._loudness import (
     band_loudness,
     depth,
 )
-from ._phase import N_PHASES, Tracking, track_phase
+from ._phase import MIN_RECORDED, N_PHASES, Tracking, track_phase
 
 _PERIODS = np.geomspace(*PERIOD_RANGE, 20)
 _USUAL_PERIOD = 2.5
 # Weights of the evidence for a period, beside 1 for the autocorrelation.
 _TYPICAL_WEIGHT, _OWN_WEIGHT, _USUAL_WEIGHT = 0.8, 0.6, 0.1
-# A breath at either end of the recording counts if this much of it was recorded.
-_MIN_RECORDED = 0.8
 # In a clip up to this many seconds, two humps may be the phases of one breath.
 _CLIP = 5.0
 _CLIP_MIN_PERIODS, _CLIP_MIN_CORRELATION = 3, 0.35
@@ -89,7 +87,7 @@ def _cycles_of(tracking: Tracking, duration: float) -> BreathCycles:
     marks = [first, first + _inspiratory_phases(tracking.profile), first + N_PHASES]
     whole = np.asarray(np.interp(marks, phase, time))
     start, turn, end = np.clip(whole, 0, duration)
-    recorded = end - start >= _MIN_RECORDED * (whole[2] - whole[0])
+    recorded = end - start >= MIN_RECORDED * (whole[2] - whole[0])
     return BreathCycles(start, turn, end)[recorded]
 
 

@@ -1,4 +1,4 @@
-"""The estimator over both ways of finding breaths."""
+"""The estimator over the three ways of finding breaths."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ from .._validation import check_number, check_option
 from ..events import BreathCycles
 from ..recording import Recording
 from ._adaptive import adaptive_cycles
+from ._learned import learned_cycles
 from ._published import published_cycles
 
 
@@ -19,10 +20,12 @@ class BreathCycleDetector(SoundStep):
 
     Parameters
     ----------
-    method : {"adaptive", "published"}, default="adaptive"
-        ``"adaptive"`` finds the rate itself, from 7.5 to 100 breaths a minute, and
-        follows the phase of the breath in the loudness of six bands. A breath at
-        either end counts if four fifths of it were recorded.
+    method : {"learned", "adaptive", "published"}, default="learned"
+        ``"learned"`` follows the phase of the breath with a small network, and finds
+        none where it hears no breathing. ``"adaptive"``, the default of version 0.1.0,
+        aligns the loudness of six bands with a typical breath. Both find the rate
+        themselves, from about 8 to 90 breaths a minute, and count a breath at either
+        end if four fifths of it were recorded.
         ``"published"`` is chapter 9 of Pal (2021): peaks and valleys of the clipped,
         low-passed second derivative. It expects phases of about a second.
     cutoff : float, default=1.2
@@ -33,7 +36,7 @@ class BreathCycleDetector(SoundStep):
 
     def __init__(
         self,
-        method: str = "adaptive",
+        method: str = "learned",
         *,
         cutoff: float = 1.2,
         sample_rate: float | None = None,
@@ -64,8 +67,11 @@ class BreathCycleDetector(SoundStep):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_option("method", self.method, ("adaptive", "published"))
+        check_option("method", self.method, ("learned", "adaptive", "published"))
         check_number("cutoff", self.cutoff, 0, 50)
+
+    def _needs_only_4_khz(self) -> bool:
+        return self.method != "published"
 
     def _transform_one(self, recording: Recording) -> Recording:
         if recording.cycles is not None:
@@ -79,6 +85,8 @@ class BreathCycleDetector(SoundStep):
         return self._cached(self._detect, recording.original)
 
     def _detect(self, recording: Recording) -> BreathCycles:
+        if self.method == "learned":
+            return learned_cycles(recording.samples, recording.sample_rate)
         if self.method == "adaptive":
             return adaptive_cycles(recording.samples, recording.sample_rate)
         return published_cycles(

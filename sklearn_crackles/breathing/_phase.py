@@ -10,6 +10,8 @@ from ..dsp._jit import kernel
 from ._loudness import FRAME_RATE
 
 N_PHASES = 20
+#: A breath at either end of the recording counts if this much of it was recorded.
+MIN_RECORDED = 0.8
 # The loudness of a typical breath in standard deviations, by share of its length:
 # inspiration, a dip, a softer expiration and a pause. Read off ICBHI's mean cycle.
 _TYPICAL = np.interp(
@@ -42,14 +44,14 @@ def track_phase(loudness: FloatArray, period: float) -> Tracking:
     bands = _means_over_steps(loudness, step * FRAME_RATE)
     bands -= uniform_filter1d(bands, 2 * N_PHASES + 1)
     bands /= bands.mean(axis=0).std() + 1e-9
-    phase, cost = _cheapest_path((bands.mean(axis=0)[:, np.newaxis] - _TYPICAL) ** 2)
+    phase, cost = cheapest_path((bands.mean(axis=0)[:, np.newaxis] - _TYPICAL) ** 2)
 
     totals, counts = _by_phase(bands, phase)
     own = (totals + _PRIOR_BREATHS * _TYPICAL) / (counts + _PRIOR_BREATHS)
     distance = np.mean(own**2, axis=0) - 2 * np.einsum("bt,bk->tk", bands, own) / len(
         own
     )
-    phase, _ = _cheapest_path(np.ascontiguousarray(distance))
+    phase, _ = cheapest_path(np.ascontiguousarray(distance))
 
     totals, counts = _by_phase(bands, phase)
     within = phase % N_PHASES
@@ -78,7 +80,7 @@ def _by_phase(bands: FloatArray, phase: IntArray) -> tuple[FloatArray, IntArray]
 
 
 @kernel
-def _cheapest_path(cost: FloatArray) -> tuple[IntArray, float]:
+def cheapest_path(cost: FloatArray) -> tuple[IntArray, float]:
     """Run Viterbi's algorithm round the phases, which advance by 0, 1 or 2 a step."""
     n_steps = cost.shape[0]
     advance = np.ones((n_steps, N_PHASES), dtype=np.int8)

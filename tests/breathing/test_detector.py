@@ -8,7 +8,7 @@ from sklearn_crackles import BreathCycleDetector, LungSoundFilter, Recording
 from sklearn_crackles.datasets import load_icbhi
 from sklearn_crackles.metrics import make_cycle_scorer
 
-METHODS = pytest.mark.parametrize("method", ["adaptive", "published"])
+METHODS = pytest.mark.parametrize("method", ["learned", "adaptive", "published"])
 
 
 @METHODS

@@ -1,0 +1,143 @@
+"""Train the breath network.
+
+It first learns from ICBHI's marked cycles and from simulated sound. Then it labels the
+unmarked recordings, and learns from altered copies of the breaths that it is sure of.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from sklearn_crackles.breathing._bands import swings
+from sklearn_crackles.breathing._learned import OUTPUT_RATE, Evidence, follow_phase
+from sklearn_crackles.breathing._network import WEIGHTS_FILE, Weights, run_network
+from sklearn_crackles.breathing._phase import N_PHASES
+
+from .breath_batches import Batches
+from .breath_clips import Clip, Source, clip_of, read_sources
+from .breath_network import BreathNetwork
+from .breath_simulation import Simulator
+
+__all__ = ["WEIGHTS_FILE", "fit", "train"]
+
+STEPS = 4000
+# How often each kind of clip is drawn.
+_SHARES = {
+    "ICBHI": 0.38,
+    "simulated": 0.2,
+    "heart": 0.04,
+    "no breathing": 0.04,
+    "SPRSound": 0.17,
+    "KAUH": 0.1,
+    "TR": 0.12,
+}
+_UNMARKED = ("SPRSound", "KAUH", "TR")
+# Shares of the training after which the unmarked recordings are labelled anew.
+_LABELLING_TIMES = (0.35, 0.6, 0.8)
+_MIN_CONFIDENCE = 0.45
+_LEARNING_RATE = 8e-3
+
+
+def train(data: Path, *, seed: int = 0, steps: int = STEPS) -> dict[str, np.ndarray]:
+    """Return the weights for ``WEIGHTS_FILE``, learned from a folder of public sets."""
+    return fit(read_sources(data), seed=seed, steps=steps)
+
+
+def fit(
+    sources: Iterable[Source], *, seed: int = 0, steps: int = STEPS
+) -> dict[str, np.ndarray]:
+    """Return the weights that these recordings, and simulated ones, give."""
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    simulator = Simulator(np.random.default_rng(seed))
+    clips, kinds, patients, takes = [], [], [], defaultdict(list)
+    for source in sources:
+        clips.append(clip_of(source))
+        kinds.append(source.set)
+        patients.append((source.set, source.patient))
+        if source.set in _UNMARKED:
+            takes[source.take].append(clips[-1])
+    for k in range(10 + steps // 4):
+        clips.append(simulator.breathing() if k % 3 else simulator.no_breathing())
+        kinds.append("simulated" if k % 3 else "no breathing")
+        patients.append((kinds[-1], str(k)))
+    batches = Batches(
+        simulator, [clip for clip in clips if np.all(clip.breathing == 0)]
+    )
+
+    network = BreathNetwork()
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, _LEARNING_RATE, total_steps=steps, pct_start=0.15
+    )
+    weights = _drawing_weights(clips, kinds, patients)
+    for step in range(steps):
+        if step in [round(share * steps) for share in _LABELLING_TIMES]:
+            teacher = network.arrays()
+            for together in takes.values():
+                _label(together, teacher)
+            weights = _drawing_weights(clips, kinds, patients)
+        inputs, truth = map(torch.from_numpy, batches.draw(clips, weights))
+        optimiser.zero_grad()
+        _loss(network(inputs), truth).backward()
+        optimiser.step()
+        schedule.step()
+    return network.arrays()
+
+
+def _drawing_weights(
+    clips: list[Clip], kinds: list[str], patients: list[tuple[str, str]]
+) -> np.ndarray:
+    """Give each kind its share, within which no patient may dominate."""
+    n_clips = Counter(patients)
+    weights = np.array(
+        [
+            np.isfinite(clip.breathing).mean() / n_clips[patient] ** 0.5
+            for clip, patient in zip(clips, patients, strict=True)
+        ]
+    )
+    for kind, share in _SHARES.items():
+        own = np.equal(kinds, kind)
+        weights[own] *= share / (weights[own].sum() or 1)
+    return weights
+
+
+def _label(together: list[Clip], weights: Weights) -> None:
+    """Label simultaneous recordings with the breaths that they make likely together."""
+    n_frames = min(len(clip.power) for clip in together)
+    outputs = [run_network(swings(c.power[:n_frames:2]), weights) for c in together]
+    evidence = Evidence.from_outputs(np.mean(outputs, axis=0))
+    phase = follow_phase(evidence)
+    distance = (np.arange(N_PHASES) + 0.5) / N_PHASES - phase[:, np.newaxis]
+    near = np.abs((distance + 0.5) % 1 - 0.5) < 0.125
+    support = np.sum(np.exp(evidence.phase) * near, axis=1)
+    breath = (phase - np.floor(phase[0])).astype(np.intp)
+    confidence = np.bincount(breath, support) / np.maximum(np.bincount(breath), 1)
+    sure = np.where(confidence[breath] > _MIN_CONFIDENCE, phase, np.nan)
+    time = (np.arange(phase.size) + 0.5) / OUTPUT_RATE
+    for clip in together:
+        clip.phase = np.interp(clip.time, time, sure, np.nan, np.nan)
+        clip.breathing = np.where(np.isnan(clip.phase), np.nan, 1)
+
+
+def _loss(outputs: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
+    """Add up the errors in the four things estimated, wherever each is known."""
+    known = truth.isfinite()
+    phase, breathing, inspiration, period = truth.nan_to_num(1).unbind(-1)
+    centres = (torch.arange(N_PHASES) + 0.5) / N_PHASES
+    # A von Mises distribution, about as wide as the marks are uncertain.
+    target = (12 * torch.cos(2 * torch.pi * (centres - phase[..., None]))).softmax(-1)
+    binary = functional.binary_cross_entropy_with_logits
+    errors = [
+        -(target * outputs[..., :N_PHASES].log_softmax(-1)).sum(-1),
+        0.7 * binary(outputs[..., -3], breathing, reduction="none"),
+        binary(outputs[..., -2], inspiration, reduction="none"),
+        functional.smooth_l1_loss(
+            outputs[..., -1], period.log(), reduction="none", beta=0.2
+        ),
+    ]
+    return (torch.stack(errors, dim=-1) * known).mean()
