@@ -59,7 +59,8 @@ class EMDPeakDetector(BaseDetector):
     The sound is sifted with Rilling's stopping rule. The chosen IMF is squared and
     smoothed; its highest peak is the middle of a crackle, and the search repeats on
     both sides down to a threshold (Ferreira et al.). The threshold is relative to the
-    recording, so some crackles are found in any sound.
+    recording, so some crackles are found in any sound. The envelopes are continued past
+    the ends of the sound by mirrored extrema, not by the paper's rule of slopes.
 
     Parameters
     ----------

@@ -131,7 +131,8 @@ class WaveformDetector(BaseDetector):
     max_2cd : float, default=0.020
         Limit on the two-cycle duration, in seconds.
     width_tolerance : float, default=0.5
-        Share by which a deflection may be narrower than the one before.
+        Share by which a deflection may be narrower than the one before. Pal allows
+        "±50%"; here there is no limit on how much wider it may be.
     min_idw_share : float, default=0.125
         Least ratio of IDW to the largest deflection width.
     before_ratio : float, default=1.2

@@ -62,10 +62,13 @@ class FeatureExtractor(TableStep):
           energy, local entropy, magnitude and Higuchi's dimension of the sound.
         - ``"higuchi_fd_nst"``: the dimension of the WPST-NST crackle part.
         - ``"higuchi_fd_emd"`` and ``"teager_emd"`` *: of the leading IMFs.
-        - ``"higuchi_fd_garch"``: of GARCH residuals. It needs the extra ``garch``.
+        - ``"higuchi_fd_garch"``: of GARCH residuals, each divided by its fitted
+          standard deviation, where the paper says only "residues". It needs the extra
+          ``garch``.
         - ``"mfcc"``: mean and standard deviation of MFCCs over 50 to 1,800 Hz.
         - ``"acoustic"``: the 19 features of Pal (2021), Table 19. Its ``rms`` and two
-          ``std`` columns measure level.
+          ``std`` columns measure level. Pal high-passes the sound at 75 Hz first
+          (section 8.3.7), so put ``LungSoundFilter()`` before this step.
         - ``"transients"``: peak rates, quantiles and kurtosis of seven whitened band
           envelopes, each divided by its running median, and the shape and timing of
           the peaks.
@@ -83,7 +86,7 @@ class FeatureExtractor(TableStep):
     fd_window : float, default=101 / 11025
         Window of Higuchi's dimension, in seconds. A flat window has a dimension of 1.
     k_max : int, default=10
-        Its largest lag, in steps of 1 / 11,025 s.
+        Its largest lag, in steps of 1 / 11,025 s. The paper gives none; 10 is ours.
     n_mfcc : int, default=13
         Number of cepstral coefficients, up to 24.
     normalize : bool, default=False

@@ -20,7 +20,8 @@ class LungSoundFilter(SoundStep):
     cutoff : float or None, default=75.0
         Edge of the high-pass, in hertz. None skips it.
     order : int, default=6
-        Order of the high-pass.
+        Order of the high-pass in each direction, so that its slope is twice as steep.
+        ``HEEDetector`` reads its paper's "6th order" as 3 in each direction.
     smoothing_window : float or None, default=89 / 44100
         Savitzky-Golay window, in seconds. None skips the smoothing.
     smoothing_order : int, default=4
