@@ -11,7 +11,7 @@ from ..breathing import BreathCycleDetector
 from ..dsp._envelopes import ANALYSIS_RATE, analysis_sound
 from ..dsp._filters import butterworth
 from ..dsp._shape import measure_shapes
-from ..events import CrackleEvents
+from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector
 from ._candidates import find_candidates
@@ -95,6 +95,8 @@ class AdaptiveDetector(BaseDetector):
         *,
         measures: str | Sequence[str] = ("crackles_per_breath",),
         breath_detector: BreathCycleDetector | None = None,
+        fine_limit: float = FINE_LIMIT,
+        output: str = "table",
         sample_rate: float | None = None,
         n_jobs: int | None = None,
         memory: Memory = None,
@@ -103,6 +105,8 @@ class AdaptiveDetector(BaseDetector):
         super().__init__(
             measures=measures,
             breath_detector=breath_detector,
+            fine_limit=fine_limit,
+            output=output,
             sample_rate=sample_rate,
             n_jobs=n_jobs,
             memory=memory,
@@ -118,6 +122,8 @@ class AdaptiveDetector(BaseDetector):
         # Every candidate, so that one cache entry serves a whole search.
         return detect_adaptive(recording.samples, recording.sample_rate, sensitivity=1)
 
-    def _detect_cached(self, recording: Recording) -> CrackleEvents:
-        candidates = super()._detect_cached(recording)
+    def _needs_only_4_khz(self) -> bool:
+        return True
+
+    def _select(self, candidates: CrackleEvents) -> CrackleEvents:
         return candidates[candidates.score >= 1 - self.sensitivity]
