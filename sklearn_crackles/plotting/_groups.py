@@ -93,10 +93,9 @@ class GroupDisplay:
                 f"The last step must be a NOCBCThresholdClassifier; got {classifier!r}."
             )
         check_is_fitted(classifier)
-        values = classifier._column_of(np.asarray(table, dtype=np.float64))
+        values = np.asarray(table, dtype=np.float64)[:, classifier._column_index]
         if name is None:
-            names = _column_names(estimator, table)
-            column = str(classifier._column_of(np.array([names], dtype=object))[0])
+            column = str(_column_names(estimator, table)[classifier._column_index])
             words = column.replace("__", ": ").replace("_", " ")
             name = _TITLES.get(column, words[:1].upper() + words[1:])
         return cls(values, y, threshold=classifier.threshold_, name=name).plot(ax)

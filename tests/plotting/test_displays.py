@@ -5,7 +5,12 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_crackles as skc
-from sklearn_crackles.plotting import GroupDisplay, SearchDisplay, SeparationDisplay
+from sklearn_crackles.plotting import (
+    AgreementDisplay,
+    GroupDisplay,
+    SearchDisplay,
+    SeparationDisplay,
+)
 
 
 def test_separation_keeps_the_extremes_of_each_part(simulated):
@@ -71,3 +76,13 @@ def test_search_from_a_grid_search(simulated):
     )
     display = SearchDisplay.from_estimator(search.fit(simulated.data, simulated.onsets))
     assert_allclose(display.table_, [search.cv_results_["mean_test_f1"]])
+
+
+def test_agreement_shows_each_pair_the_mean_difference_and_the_limits():
+    ax = AgreementDisplay.from_measurements([10, 20, 30], [10, 22, 34]).ax_
+    dots, *lines = ax.lines
+    assert_allclose(dots.get_xydata(), [[10, 0], [21, 2], [32, 4]])
+    # The differences have a mean of 2 and a standard deviation of 2.
+    heights = [line.get_ydata()[0] for line in lines]
+    assert_allclose(heights, [2 + 1.96 * 2, 2, 2 - 1.96 * 2, 0], atol=1e-3)
+    assert len(ax.patches) == 3
