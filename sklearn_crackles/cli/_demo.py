@@ -1,4 +1,4 @@
-"""Run a search on simulated patients, and the cut-off on 48 real ones."""
+"""Cross-validate three counters on simulated patients, and a cut-off on real ones."""
 
 import argparse
 
@@ -13,8 +13,12 @@ from ..patients import group_by_patient
 from ..pipelines import make_ipf_pipeline
 from ..preprocessing import LungSoundFilter
 from ..separation import IEMFDSeparator
-from ._evaluate import GRIDS
 
+_OPENING = """\
+SIMULATED: 30 patients at 2 chest sites, half of them with fibrosis.
+Each block counts crackles per breath, and tests a cut-off on patients that it did not
+learn from. An AUC of 0.5 is guessing, and 1 is perfect. This shows that the code works.
+It says nothing about real lungs."""
 _HEE_GRID = {
     "average__transformer__detect__m_f": [0.025, 0.1],
     "average__transformer__separate__beta1": [1e-2, 1e-4],
@@ -28,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print four nested cross-validations."""
+    print(_OPENING, flush=True)
     cohort = make_ipf_cohort(30, n_sites=2, duration=9, random_state=0)
     # Found once here, so that the candidates do not each look for the breaths.
     marked = BreathCycleDetector().transform(cohort.data)
@@ -38,39 +43,38 @@ def run(args: argparse.Namespace) -> int:
             ("detect", HEEDetector()),
         ]
     )
-    print(
-        "SIMULATED: 30 patients at 2 chest sites, nested cross-validation by patient."
-    )
-    print("This shows that the code works. It says nothing about real lungs.")
-    for title, sounds, model, grid in [
+    for title, shows, sounds, model, grid in [
         (
-            "IEM-FD and HEE",
+            "The default chain",
+            "Start with this one: it judges each click against the sound around it.",
             marked,
-            make_ipf_pipeline().set_params(average__transformer=hee),
-            _HEE_GRID,
+            make_ipf_pipeline(),
+            None,
         ),
         (
-            "The published chain (IEM-FD and the waveform rules)",
+            "The published chain of Pal (2021)",
+            "Its rules also count breath noise, which blurs the two groups.",
             cohort.data,
             make_ipf_pipeline("published"),
             None,
         ),
         (
-            "The adaptive chain (the default)",
+            "A chain of your own: filter, IEM-FD separator, Hilbert envelope detector",
+            "A search chooses three of its parameters inside each fold.",
             marked,
-            make_ipf_pipeline(),
-            GRIDS["adaptive"],
+            make_ipf_pipeline().set_params(average__transformer=hee),
+            _HEE_GRID,
         ),
     ]:
+        print(f"\n{title} (simulated)\n{shows}", flush=True)
         patients, labels = group_by_patient(sounds, cohort.target, cohort.patient)
-        result = nested_cross_validate(model, patients, labels, param_grid=grid)
-        print(f"\n{title}, simulated\n{result}", flush=True)
+        print(nested_cross_validate(model, patients, labels, param_grid=grid))
 
-    real = load_nocbc_cohort()
-    result = nested_cross_validate(NOCBCThresholdClassifier(), real.data, real.target)
     print(
-        "\nREAL: the published crackles per breath of 48 patients (Pal 2021, Table A3)."
+        "\nREAL: the published crackles per breath of 48 patients (Pal 2021, Table A3)"
+        "\nThis shows how well a cut-off on those counts does on patients new to it."
     )
-    print(f"The cut-off is learned inside each fold.\n{result}")
+    real = load_nocbc_cohort()
+    print(nested_cross_validate(NOCBCThresholdClassifier(), real.data, real.target))
     print("\nThis is a research tool, not a medical device.")
     return 0
