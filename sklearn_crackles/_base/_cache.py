@@ -7,9 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-from xxhash import xxh3_128_digest
-
 from .._notices import collect, warn
 from .._typing import Memory
 from ..recording import Recording
@@ -65,14 +62,12 @@ def cached_call(
         settings = pickle.dumps(parameters)
     except (pickle.PicklingError, AttributeError, TypeError):
         return function(recording)
-    samples = np.ascontiguousarray(recording.samples)
-    digest = xxh3_128_digest(samples.data)
-    key = Key(name, settings, digest, recording.sample_rate, samples.nbytes)
+    key = Key.of(name, settings, recording)
     entry = store.get(key)
     if entry is None:
         with collect() as notices:
             entry = function(recording), notices
-        store.put(key, entry)
+        store.put(key, entry, recording)
     result, notices = entry
     for notice in notices:
         warn(*notice)

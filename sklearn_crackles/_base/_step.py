@@ -154,23 +154,24 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
         return with_index(sounds, index_of(X))
 
     def _cached(
-        self, method: Callable[[Recording], Result], recording: Recording
+        self, method: Callable[..., Result], recording: Recording, **arguments: Any
     ) -> Result:
         """Call a method of this step through the cache.
 
         The method may use the samples and the rate, but not the name or the marks.
+        If it takes ``arguments``, they stand for all the parameters that it uses.
         """
         kind, folder = type(self), cache_folder(self.memory)
         # A user's subclass may depend on anything, so it is cached only on request.
         is_ours = kind.__module__.startswith("sklearn_crackles.")
         store = FolderStore(folder) if folder else memory_store() if is_ours else None
         if store is None:
-            return method(recording)
+            return method(recording, **arguments)
         return cached_call(
-            method,
+            functools.partial(method, **arguments),
             recording,
             name=f"{kind.__module__}.{kind.__qualname__}.{method.__name__}",
-            parameters=self._method_parameters(),
+            parameters=arguments or self._method_parameters(),
             store=store,
         )
 

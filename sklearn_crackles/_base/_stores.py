@@ -16,6 +16,7 @@ from xxhash import xxh3_128
 from .. import _version
 from .._notices import Notice, warn
 from ..io._output import atomic_file
+from ..recording import Recording
 
 #: A result, and the warnings that computing it gave.
 Entry: TypeAlias = tuple[Any, list[Notice]]
@@ -34,7 +35,11 @@ class Key(NamedTuple):
     parameters: bytes
     sound: bytes
     sample_rate: float
-    n_bytes: int
+
+    @classmethod
+    def of(cls, method: str, parameters: bytes, recording: Recording) -> "Key":
+        digest = xxh3_128(np.ascontiguousarray(recording.samples).data).digest()
+        return cls(method, parameters, digest, recording.sample_rate)
 
 
 class _Shelf:
@@ -63,8 +68,8 @@ class MemoryStore:
     """Entries in memory, up to ``capacity`` bytes. Threads may share it.
 
     Bulky results, such as sound, have a shelf of their own, so that they cannot push
-    out the counts. They are kept only once the same method meets the same sound
-    again, so a single pass over many files holds none of them.
+    out the counts. They are kept only once the same method meets the same recording
+    again, however it was separated, so a single pass over many files holds none.
     """
 
     capacity = 0.0
@@ -82,11 +87,11 @@ class MemoryStore:
             entry = self._small.get(key) or self._bulky.get(key)
         return entry and _detached(entry)
 
-    def put(self, key: Key, entry: Entry) -> None:
+    def put(self, key: Key, entry: Entry, recording: Recording) -> None:
         size = _size_of(entry) + _OVERHEAD
         shelf, share = self._small, 1 / 8
-        if size > max(_BULKY_SIZE, _BULKY_SHARE * key.n_bytes):
-            meeting = key._replace(parameters=b"")
+        if size > max(_BULKY_SIZE, _BULKY_SHARE * recording.samples.nbytes):
+            meeting = Key.of(key.method, b"", recording.original)
             with self._lock:
                 if not shelf.get(meeting):
                     shelf.put(meeting, True, _OVERHEAD, share * self.capacity)
@@ -134,7 +139,7 @@ class FolderStore:
         except (OSError, ImportError, AttributeError):
             return None
 
-    def put(self, key: Key, entry: Entry) -> None:
+    def put(self, key: Key, entry: Entry, recording: Recording) -> None:
         path = self._path(key)
         payload = pickle.dumps(entry, protocol=pickle.HIGHEST_PROTOCOL)
         try:

@@ -1,17 +1,29 @@
 """The Hilbert energy envelope detector."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import FloatArray, IntArray, Memory
 from .._validation import check_number
 from ..breathing import BreathCycleDetector
-from ..dsp._filters import butterworth, energy_envelope, unit_peak, upsample
-from ..dsp._runs import true_runs
+from ..dsp._filters import butterworth, unit_peak, upsample
+from ..dsp._hilbert import energy_envelope
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._base import BaseDetector, events_in_spans
+from ._base import _SHORTEST_SOUND, BaseDetector, events_in_spans
+
+# One envelope, kept above this share of its peak, serves a search over higher m_f.
+_LOWEST_USUAL_M_F = 0.005
+
+
+class _Summits(NamedTuple):
+    """The samples of an envelope that lie above some share of its peak."""
+
+    position: IntArray
+    height: FloatArray
+    rate: float
 
 
 def detect_hee(
@@ -24,16 +36,47 @@ def detect_hee(
     cutoff: float | None = 75.0,
 ) -> CrackleEvents:
     """Find the crackles of one signal; :class:`HEEDetector` gives the parameters."""
+    sound, rate = _high_passed(x, sample_rate, cutoff)
+    summits = _summits(sound, rate, m_f)
+    return events_in_spans(
+        sound, rate, *_spans(summits, m_f, min_width, min_separation)
+    )
+
+
+def _high_passed(
+    x: FloatArray, sample_rate: float, cutoff: float | None
+) -> tuple[FloatArray, float]:
     sound, _ = unit_peak(np.asarray(x, dtype=np.float64))
-    sound = butterworth(sound, sample_rate, low=cutoff, order=3)  # twice makes 6
+    butterworth(sound, sample_rate, low=cutoff, order=3, overwrite=True)  # twice is 6
     # At 4 kHz the width rule would otherwise act in steps of a quarter of itself.
-    sound, rate = upsample(sound, sample_rate)
+    return upsample(sound, sample_rate)
+
+
+def _summits(sound: FloatArray, rate: float, share: float) -> _Summits:
     envelope = energy_envelope(sound)
-    first, stop = true_runs(envelope > m_f * envelope.max())
+    position = np.flatnonzero(envelope > share * envelope.max())
+    return _Summits(position, envelope[position], rate)
+
+
+def _summits_of(recording: Recording, cutoff: float | None, share: float) -> _Summits:
+    return _summits(
+        *_high_passed(recording.samples, recording.sample_rate, cutoff), share
+    )
+
+
+def _spans(
+    summits: _Summits, m_f: float, min_width: float, min_separation: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return the start and end of each crackle, in seconds."""
+    position, height, rate = summits
+    above = position[height > m_f * height.max(initial=0)]
+    gaps = np.flatnonzero(np.diff(above) > 1)
+    first = np.append(above[:1], above[gaps + 1])
+    stop = np.append(above[gaps], above[-1:]) + 1
     wide = stop - first >= min_width * rate
     first, stop = first[wide], stop[wide]
     kept = _longest_of_neighbours(first, stop - first, min_separation * rate)
-    return events_in_spans(sound, rate, first[kept] / rate, stop[kept] / rate)
+    return first[kept] / rate, stop[kept] / rate
 
 
 def _longest_of_neighbours(first: IntArray, width: IntArray, gap: float) -> list[int]:
@@ -67,7 +110,8 @@ class HEEDetector(BaseDetector):
         Of two peaks that start no more than this apart, in seconds, only the longer
         is kept.
     cutoff : float or None, default=75.0
-        Edge of the 6th-order high-pass, in hertz. None skips it.
+        Edge of the high-pass, in hertz. None skips it. The paper's 6th order is
+        read as 3rd order forwards and 3rd order backwards.
     %(counting)s
     %(common)s
 
@@ -124,4 +168,17 @@ class HEEDetector(BaseDetector):
     def _detect(self, recording: Recording) -> CrackleEvents:
         return detect_hee(
             recording.samples, recording.sample_rate, **self._method_parameters()
+        )
+
+    def _detect_for_counting(self, recording: Recording) -> CrackleEvents:
+        # A subclass may find its crackles in another way.
+        if type(self) is not HEEDetector or recording.duration < _SHORTEST_SOUND:
+            return super()._detect_for_counting(recording)
+        return self._cached(self._locate, recording)
+
+    def _locate(self, recording: Recording) -> CrackleEvents:
+        share = min(self.m_f, _LOWEST_USUAL_M_F)
+        summits = self._cached(_summits_of, recording, cutoff=self.cutoff, share=share)
+        return CrackleEvents(
+            *_spans(summits, self.m_f, self.min_width, self.min_separation)
         )

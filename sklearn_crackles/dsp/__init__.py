@@ -1,8 +1,8 @@
 """The mathematics, as plain functions on arrays."""
 
 from ._entropy import sliding_entropy
-from ._filters import energy_envelope
 from ._higuchi import sliding_higuchi
+from ._hilbert import energy_envelope
 from ._katz import sliding_katz
 from ._peeling import peel_peaks
 from ._teager import teager_energy

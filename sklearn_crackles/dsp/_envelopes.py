@@ -19,12 +19,14 @@ BACKGROUND_STEP = 8
 _WHITENING_ORDER = 20
 _FRAME, _MARGIN = 4096, 256
 _FRAMES_AT_ONCE = 32
+_SAMPLES_AT_ONCE = 2**20
 
 
 def analysis_sound(x: FloatArray, sample_rate: float) -> FloatArray:
     """Bring a sound to the analysis rate and a standard gain, without its rumble."""
-    sound, _ = unit_peak(resample(x, sample_rate, ANALYSIS_RATE))
-    return butterworth(sound, ANALYSIS_RATE, low=50, order=2)
+    if sample_rate != ANALYSIS_RATE:
+        x = resample(x, sample_rate, ANALYSIS_RATE)
+    return butterworth(unit_peak(x)[0], ANALYSIS_RATE, low=50, order=2, overwrite=True)
 
 
 def level_free_whitener(sound: FloatArray) -> FloatArray:
@@ -32,13 +34,24 @@ def level_free_whitener(sound: FloatArray) -> FloatArray:
 
     Every 50 ms counts alike, however loud, so that a knock cannot shape the filter.
     """
-    power = ndimage.uniform_filter1d(sound * sound, ANALYSIS_RATE // 20)
+    power = _running_power(sound, ANALYSIS_RATE // 20)
     floor = 1e-3 * np.median(power[::100]) + 1e-9 * power.max()
     if sound.size <= 4 * _WHITENING_ORDER or floor == 0:
         return np.ones(1)
-    return whitening_filter(
-        sound / np.sqrt(np.abs(power) + floor), _WHITENING_ORDER, 1e-6
-    )
+    # In place, since four hours of sound take 460 MB an array.
+    level = np.abs(power, out=power)
+    level += floor
+    np.sqrt(level, out=level)
+    return whitening_filter(np.divide(sound, level, out=level), _WHITENING_ORDER, 1e-6)
+
+
+def _running_power(sound: FloatArray, window: int) -> FloatArray:
+    power = np.empty(sound.size)
+    for first in range(0, sound.size, _SAMPLES_AT_ONCE):
+        start, stop = max(first - window, 0), first + _SAMPLES_AT_ONCE
+        block = ndimage.uniform_filter1d(sound[start : stop + window] ** 2, window)
+        power[first:stop] = block[first - start : stop - start]
+    return power
 
 
 def band_envelopes(

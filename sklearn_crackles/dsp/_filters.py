@@ -4,14 +4,19 @@ import functools
 from typing import Literal
 
 import numpy as np
-from scipy import fft, signal
+from scipy import signal
 
 from .._typing import FloatArray
-from ._fir import filter_symmetric
+from ._fir import filter_symmetric, interpolate
 
 #: The thesis's Savitzky-Golay window, 89 samples at 44.1 kHz, in seconds.
 SAVGOL_WINDOW = 89 / 44_100
 SAVGOL_ORDER = 4
+
+# Samples filtered at a time, so that a long sound needs no working copies.
+_BLOCK = 2**16
+# Samples on either side from which a new one is interpolated.
+_REACH = 10
 
 
 def unit_peak(x: FloatArray) -> tuple[FloatArray, float]:
@@ -42,12 +47,12 @@ def odd_window(duration: float, sample_rate: float, minimum: int = 1) -> int:
 @functools.lru_cache(maxsize=256)
 def _butterworth(
     order: int, low: float | None, high: float | None, sample_rate: float
-) -> FloatArray:
-    if low is None:
-        return signal.butter(order, high, "lowpass", fs=sample_rate, output="sos")
-    if high is None:
-        return signal.butter(order, low, "highpass", fs=sample_rate, output="sos")
-    return signal.butter(order, [low, high], "bandpass", fs=sample_rate, output="sos")
+) -> tuple[FloatArray, FloatArray]:
+    """Return the sections, and their state when the input has always been 1."""
+    kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
+    edges = [low, high] if kind == "bandpass" else low or high
+    sections = signal.butter(order, edges, kind, fs=sample_rate, output="sos")
+    return sections, signal.sosfilt_zi(sections)
 
 
 def butterworth(
@@ -57,6 +62,7 @@ def butterworth(
     low: float | None = None,
     high: float | None = None,
     order: int = 6,
+    overwrite: bool = False,
 ) -> FloatArray:
     """Filter forwards and backwards, so that no crackle is moved or smeared late.
 
@@ -71,6 +77,8 @@ def butterworth(
         rate has nothing to remove and is ignored.
     order : int, default=6
         Order of the Butterworth filter in each direction.
+    overwrite : bool, default=False
+        Whether to filter in ``x`` itself, which must then be float64.
 
     Returns
     -------
@@ -83,15 +91,31 @@ def butterworth(
         raise ValueError(
             f"a sample rate of {sample_rate:g} Hz holds no sound above {low:g} Hz."
         )
+    x = x if overwrite else np.array(x, dtype=np.float64)
     lowest_edge = low or high
     if lowest_edge is None:
-        return x.copy()
+        return x
     if low is not None:
-        x = x - x[0]  # A constant then gives zeros, not rounding noise.
+        x -= x[0]  # A constant then gives zeros, not rounding noise.
     # SciPy pads by a number of samples, which is far too short at high rates.
     padding = min(x.size - 1, round(3 * sample_rate / lowest_edge))
-    sections = _butterworth(order, low, high, sample_rate)
-    return np.ascontiguousarray(signal.sosfiltfilt(sections, x, padlen=padding))
+    _filter_both_ways(x, *_butterworth(order, low, high, sample_rate), padding)
+    return x
+
+
+def _filter_both_ways(
+    x: FloatArray, sections: FloatArray, steady: FloatArray, padding: int
+) -> None:
+    """Do in place exactly what ``sosfiltfilt`` does."""
+    before = 2 * x[0] - x[1 : padding + 1][::-1]
+    after = 2 * x[-1] - x[::-1][1 : padding + 1]
+    blocks = [x[first : first + _BLOCK] for first in range(0, x.size, _BLOCK)]
+    backwards = [piece[::-1] for piece in [after, *blocks[::-1]]]
+    for way in ([before, *blocks, after], backwards):
+        pieces = [piece for piece in way if piece.size]
+        state = steady * pieces[0][0]
+        for piece in pieces:
+            piece[:], state = signal.sosfilt(sections, piece, zi=state)
 
 
 @functools.lru_cache(maxsize=64)
@@ -134,38 +158,12 @@ def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:
     return resampled * peak + x.mean()
 
 
-def energy_envelope(x: FloatArray) -> FloatArray:
-    r"""Compute the Hilbert energy envelope, :math:`x^2 + \mathcal{H}\{x\}^2`.
-
-    This is equation 4 of Pal and Barney (2020). The transform is padded to a fast
-    length, so a prime length costs no more than any other.
-
-    Parameters
-    ----------
-    x : ndarray of shape (n_samples,)
-        The signal.
-
-    Returns
-    -------
-    ndarray of shape (n_samples,)
-        The squared magnitude of the analytic signal.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from sklearn_crackles.dsp import energy_envelope
-    >>> energy_envelope(3 * np.sin(np.arange(64) * np.pi / 4))[:3].round(6)
-    array([9., 9., 9.])
-    """
-    x = np.asarray(x, dtype=np.float64)
-    size = fft.next_fast_len(x.size, real=True)
-    spectrum = fft.rfft(x, size)
-    # The inverse transform ignores the now imaginary bins at 0 Hz and Nyquist.
-    spectrum *= -1j
-    quadrature = fft.irfft(spectrum, size, overwrite_x=True)[: x.size]
-    quadrature *= quadrature
-    quadrature += x * x
-    return quadrature
+@functools.lru_cache(maxsize=16)
+def _interpolation_taps(factor: int) -> FloatArray:
+    """Return ``resample_poly``'s filter, with a row for each new sample of a step."""
+    taps = signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 8.0))
+    taps = np.pad(factor * taps, (0, factor - 1))
+    return np.ascontiguousarray(taps.reshape(-1, factor).T[:, ::-1])
 
 
 def upsample(
@@ -179,9 +177,4 @@ def upsample(
     factor = int(np.ceil(minimum_rate / sample_rate))
     if factor == 1:
         return x, sample_rate
-    dense = signal.resample_poly(x, factor, 1, window=("kaiser", 8.0))
-    is_zero = x == 0
-    by_sample = dense.reshape(x.size, factor)
-    by_sample[is_zero, 0] = 0
-    by_sample[is_zero & np.append(is_zero[1:], True)] = 0
-    return dense, sample_rate * factor
+    return interpolate(x, _interpolation_taps(factor)), sample_rate * factor

@@ -1,4 +1,4 @@
-"""A compiled filter with symmetric taps, several times as fast as ``ndimage``'s."""
+"""Compiled filters with finite taps, several times as fast as SciPy's."""
 
 import numpy as np
 
@@ -47,3 +47,26 @@ def _correlate(
                 total[i] += tap * (left[i] + right[i])
         for i in range(block.size):
             block[i] = total[i] if abs(total[i]) > flat else 0.0
+
+
+def interpolate(x: FloatArray, taps: FloatArray) -> FloatArray:
+    """Make a sample with each row of taps for each of ``x``, keeping exact zeros."""
+    dense = np.empty((x.size, len(taps)))
+    _interpolate(np.pad(np.asarray(x, np.float64), taps.shape[1] // 2), taps, dense)
+    return dense.ravel()
+
+
+@kernel
+def _interpolate(padded: FloatArray, taps: FloatArray, dense: FloatArray) -> None:
+    total = np.empty(_BLOCK)
+    for start in range(0, len(dense), _BLOCK):
+        block, own = dense[start : start + _BLOCK], padded[start + taps.shape[1] // 2 :]
+        for phase in range(len(taps)):
+            total[:] = 0
+            for k in range(taps.shape[1]):
+                tap, shifted = taps[phase, k], padded[start + k :]
+                for i in range(len(block)):
+                    total[i] += tap * shifted[i]
+            for i in range(len(block)):
+                is_silent = own[i] == 0 and (phase == 0 or own[i + 1] == 0)
+                block[i, phase] = 0.0 if is_silent else total[i]
