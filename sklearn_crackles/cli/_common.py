@@ -15,7 +15,8 @@ from .._notices import collect, warn
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
-from ..io._integrity import looks_like_sound
+from ..io._audio import MarkedPath
+from ..io._formats import looks_like_sound
 from ..io._output import csv_text, write_text
 from ..pipelines import METHODS
 from ..recording import Recording
@@ -69,6 +70,11 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "table", type=Path, help="CSV, TSV or xlsx with file, patient and label"
     )
+    add_table_options(parser)
+
+
+def add_table_options(parser: argparse.ArgumentParser) -> None:
+    """Add how to read a study table."""
     parser.add_argument(
         "--folder",
         type=Path,
@@ -78,23 +84,40 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--encoding", metavar="NAME", help="the table's code page, if it is not Unicode"
     )
+    parser.add_argument(
+        "--sheet",
+        metavar="NAME",
+        help="the workbook's sheet, if several could be meant",
+    )
+    parser.add_argument(
+        "--phases",
+        nargs=2,
+        metavar=("IN", "OUT"),
+        help="what the label files call inspiration and expiration",
+    )
+
+
+def table_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of ``load_study`` that the options stand for."""
+    names = ("folder", "encoding", "channel", "sheet", "phases")
+    return {name: getattr(args, name) for name in names}
 
 
 def read_study(args: argparse.Namespace, *, require_label: bool) -> Bunch:
     """Load the table that :func:`add_study_arguments` names."""
-    return load_study(
-        args.table,
-        folder=args.folder,
-        encoding=args.encoding,
-        channel=args.channel,
-        require_label=require_label,
-    )
+    return load_study(args.table, require_label=require_label, **table_options(args))
 
 
 def files_of_study(args: argparse.Namespace, study: Bunch) -> list[PathLike]:
     """List the table and every file that it names."""
-    marks = [path.marks_file for path in study.data if getattr(path, "marks_file", "")]
-    return [args.table, *study.data, *marks]
+    return [args.table, *files_of(study.data)]
+
+
+def files_of(sounds: Sequence[PathLike]) -> list[PathLike]:
+    """List sound files and the label files that they carry."""
+    marked = [sound for sound in sounds if isinstance(sound, MarkedPath)]
+    marks = [f for one in marked for f in (one.marks_file, one.crackle_marks_file) if f]
+    return [*sounds, *marks]
 
 
 def process_files(
@@ -107,7 +130,9 @@ def process_files(
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
     # Processes take seconds to start, but Matplotlib is not safe in threads.
-    needs_processes = len(paths) >= _MANY_FILES or getattr(args, "plots", None)
+    needs_processes = len(paths) >= _MANY_FILES or any(
+        getattr(args, option, None) for option in ("plots", "review")
+    )
     results: list[Result | Failure] = map_recordings(
         function,
         paths,

@@ -1,35 +1,36 @@
 """Finding the sound files that the user means, and names for what each gives."""
 
 import os
+import re
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from ..io._integrity import looks_like_sound
+from .._notices import warn
+from ..io._formats import foreign_format, looks_like_sound
 
-# The last three cannot be read, but should be reported and not passed over.
-_SUFFIXES = {
-    ".wav",
-    ".wave",
-    ".flac",
-    ".aif",
-    ".aiff",
-    ".aifc",
-    ".ogg",
-    ".oga",
-    ".opus",
-    ".mp3",
-    ".m4a",
-    ".aac",
-    ".wma",
-}
+# A file with such a name is reported if it cannot be read, and not passed over.
+_SOUND_SUFFIXES = re.compile(
+    r"\.(wave?|w64|rf64|flac|aif[fc]?|caf|au|snd|og[ga]|opus|mp[234]|m4a|aac|3gpp?|3g[2a]"
+    r"|web[ma]|mka|amr|awb|wma|ac3|ape|wv|gsm|sph|voc|raw|pcm|zsa)",
+    re.IGNORECASE,
+)
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls"}
+
+
+def is_table(path: Path) -> bool:
+    """Tell whether a file that the user names is meant as a study table."""
+    return path.suffix.lower() in _TABLE_SUFFIXES and not _passes(
+        looks_like_sound, path
+    )
 
 
 def sound_files(path: Path) -> list[Path]:
     """List the sound at any depth in a folder, less hidden files; or give a file."""
     if not path.is_dir():
         return [path]
-    found, seen = [], set()
+    found, foreign, seen = [], [], set()
     # A folder that cannot be listed is kept, so that it is reported like a bad file.
     walk = os.walk(
         path, followlinks=True, onerror=lambda e: found.append(Path(e.filename))
@@ -41,8 +42,17 @@ def sound_files(path: Path) -> list[Path]:
             for name in folders
             if name[0] != "." and Path(folder, name).resolve() not in seen
         ]
-        found += filter(
-            _is_sound, (Path(folder, name) for name in names if name[0] != ".")
+        for file in (Path(folder, name) for name in names if name[0] != "."):
+            if _SOUND_SUFFIXES.fullmatch(file.suffix) or _passes(
+                looks_like_sound, file
+            ):
+                found.append(file)
+            elif file.suffix != ".hea" and _passes(foreign_format, file):
+                foreign.append(file)
+    if foreign:
+        warn(
+            f"{len(foreign)} file(s) of signals were passed over. {min(foreign)} is "
+            f"{foreign_format(min(foreign))}"
         )
     return sorted(found)
 
@@ -50,21 +60,24 @@ def sound_files(path: Path) -> list[Path]:
 def output_stems(paths: list[Path]) -> list[Path]:
     """Name each file by its place under the folder that holds them all.
 
-    The suffix is dropped, unless two files differ in nothing else.
+    The suffix is dropped, unless two files differ in nothing else. A file that is
+    listed again, for another channel say, gets a number.
     """
     full = [Path(os.path.normpath(path.absolute())) for path in paths]
     root = os.path.commonpath([path.parent for path in full])
     names = [path.relative_to(root) for path in full]
     uses = Counter(str(name.with_suffix("")).casefold() for name in names)
-    return [
-        name if uses[str(name.with_suffix("")).casefold()] > 1 else name.with_suffix("")
-        for name in names
-    ]
+    stems, times = [], Counter[Path]()
+    for name in names:
+        times[name] += 1
+        if uses[str(name.with_suffix("")).casefold()] == 1:
+            stems.append(name.with_suffix(""))
+        else:
+            stems.append(name if times[name] == 1 else Path(f"{name}.{times[name]}"))
+    return stems
 
 
-def _is_sound(path: Path) -> bool:
-    if path.suffix.lower() in _SUFFIXES:
-        return True
+def _passes(test: Callable[[Path], object], path: Path) -> bool:
     with suppress(OSError):
-        return path.is_file() and looks_like_sound(path)
+        return path.is_file() and bool(test(path))
     return False

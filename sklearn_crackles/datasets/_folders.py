@@ -1,13 +1,16 @@
 """What the loaders of public data share."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
+from .._notices import collect, warn
 from .._typing import PathLike
 
 _DATA_VARIABLE = "SKLEARN_CRACKLES_DATA"
@@ -42,6 +45,24 @@ def find_files(root: Path, suffix: str) -> list[Path]:
         for path in root.rglob("*")
         if path.suffix.lower() == suffix and not path.name.startswith(".")
     )
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Turn the notices about single files into one, with an example of each kind."""
+    kinds: dict[str, list[str]] = {}
+    with collect() as notices:
+        yield
+    for message, _ in notices:
+        cause = re.sub(r"[-\d.]+| \(.*\)", "", message.split(": ", 1)[-1])
+        kinds.setdefault(cause, []).append(message)
+    if kinds:
+        warn(
+            "\n".join(
+                first + f" {len(more):,} more like this." * bool(more)
+                for first, *more in kinds.values()
+            )
+        )
 
 
 def to_bunch(rows: Sequence[dict[str, Any]], lists: Sequence[str] = ("data",)) -> Bunch:

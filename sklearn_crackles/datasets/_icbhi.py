@@ -7,15 +7,17 @@ from sklearn.utils import Bunch
 
 from .._notices import warn
 from .._typing import PathLike
-from ..io._rows import read_numeric_rows, read_rows
+from ..io._rows import read_rows
 from ..io._text import parse_number
+from ..io._tracks import read_numeric_rows
 from ._annotated import LIST_COLUMNS, Stretch, by_stem, check_options, rows_of_recording
-from ._folders import find_files, find_sounds, to_bunch
+from ._folders import find_files, find_sounds, one_warning, to_bunch
 
 _SOURCE = "https://bhichallenge.med.auth.gr (Rocha et al., Physiol. Meas. 40:035001)"
 _NAME = re.compile(r"(?P<patient>\d+)_\w+?_(?P<site>\w+?)_[sm]c_(?P<device>\w+)")
 
 
+@one_warning()
 def load_icbhi(
     folder: PathLike | None = None,
     *,

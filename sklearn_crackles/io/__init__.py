@@ -1,7 +1,7 @@
 """Audio, label and study files."""
 
-from ._audacity import read_crackles, read_cycles, write_labels
 from ._audio import read_recording
+from ._marks import read_crackles, read_cycles, write_labels
 from ._study import load_study
 
 __all__ = [

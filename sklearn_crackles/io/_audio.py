@@ -1,32 +1,24 @@
-"""Reading sound files."""
+"""Reading one channel of a sound file, in little more memory than the result."""
 
-import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._limits import check_sound_size
+from .._notices import GeneralWarning, collect, warn
 from .._typing import FloatArray, PathLike
 from .._validation import check_number
-from ..dsp._filters import resample
-from ..events import BreathCycles
+from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording
-from ._integrity import inspect_container
+from ._channels import ChannelMeter
+from ._decoders import open_sound
+from ._marks import read_marks, warn_of_ignored
 
-_LOSSY = {"OGG", "MP3"}
-_FORMATS = {"WAV", "WAVEX", "RF64", "AIFF", "FLAC", *_LOSSY}
-# What libsndfile reports as the length of a stream whose header gives none.
-_UNKNOWN_LENGTH = 2**62
-_BLOCK = 2**16
-# A channel, or the difference of two, is silent under this share of the loudest.
-_SILENT_SHARE, _LOSSY_SILENT_SHARE = 0.001, 0.05
-# So is one with only 16-bit dither, if the loudest is well above that.
-_DITHER = 1.5 / 32_768
+# A file of up to this many samples is decoded once, and a longer one twice.
+_MOST_KEPT = 2**23
 
 
 @dataclass(frozen=True)
@@ -35,8 +27,13 @@ class MarkedPath:
 
     path: str
     channel: int | None = None
-    cycles: BreathCycles | None = field(default=None, compare=False)
+    cycles: BreathCycles | None = field(default=None, compare=False, repr=False)
     marks_file: str = ""
+    crackles: CrackleEvents | None = field(default=None, compare=False, repr=False)
+    artefacts: FloatArray | None = field(default=None, compare=False, repr=False)
+    crackle_marks_file: str = ""
+    #: What to call the recording, if not by its path.
+    name: str = ""
 
     def __fspath__(self) -> str:
         return self.path
@@ -50,11 +47,16 @@ def read_recording(
     *,
     channel: int | None = None,
     cycles: BreathCycles | ArrayLike | None = None,
+    crackles: CrackleEvents | ArrayLike | None = None,
+    artefacts: ArrayLike | None = None,
+    marks: PathLike | None = None,
+    crackle_marks: PathLike | None = None,
 ) -> Recording:
     """Read a sound file as one channel.
 
-    WAV, FLAC, AIFF, Ogg and MP3 are told by their content, whatever the file's name.
-    A file that is cut short, or is over the limits on size, is refused.
+    WAV, FLAC, AIFF, CAF, W64, AU, Ogg, MP3, AAC, m4a, 3gp, WebM, AMR and WMA are told
+    by their content, whatever the file's name. A file that is cut short, joined from
+    several, or over the limits on size, is refused.
 
     Parameters
     ----------
@@ -62,132 +64,148 @@ def read_recording(
         The file.
     channel : int, default=None
         The channel to take, counted from 0. It is needed only if the file has two
-        that are neither silent nor equal.
+        that hold different sound between 100 and 2,000 Hz.
     cycles : BreathCycles or array-like of shape (n_cycles, 2), default=None
         Marked breaths, in seconds.
+    crackles : CrackleEvents or array-like of shape (n_crackles,), default=None
+        Marked crackles, or their onsets in seconds.
+    artefacts : array-like of shape (n_artefacts, 2), default=None
+        Start and end of the stretches to leave out of counts, in seconds.
+    marks, crackle_marks : str or path-like, default=None
+        Label files to read the breaths and the crackles from, as in a study table.
+        Regions labelled "artefact" or "noise" in either become ``artefacts``.
 
     Returns
     -------
     Recording
         The sound with full scale at 1, named after ``path``.
     """
-    if isinstance(path, MarkedPath):
-        channel = path.channel if channel is None else channel
-        cycles = path.cycles if cycles is None else cycles
-    check_number("channel", channel, closed="left", integer=True, optional=True)
-    name = os.fspath(path)
-    frames, sample_rate, is_lossy = _decode(name)
-    if frames.ndim == 2 or channel:
-        channels = frames.reshape(len(frames), -1).T
-        frames = channels[_choose_channel(name, channels, channel, is_lossy)]
-    frames.flags.writeable = False
-    ends = None
-    if isinstance(cycles, BreathCycles):
-        if not np.isnan(cycles.inspiration_end).any():
-            ends = cycles.inspiration_end
-        cycles = cycles.intervals
-    return Recording(
-        frames, sample_rate, cycles=cycles, name=name, inspiration_end=ends
-    )
+    found, ignored = read_marks(marks, crackle_marks)
+    for column in ignored:
+        warn_of_ignored(path, column)
+    given = {"cycles": cycles, "crackles": crackles, "artefacts": artefacts}
+    found.update((key, value) for key, value in given.items() if value is not None)
+    return _read(path, None, channel, found)
 
 
 def read_resampled(path: PathLike, sample_rate: float) -> Recording:
-    """Read a file as ``read_recording`` does, and resample it."""
-    whole = read_recording(path)
-    samples = resample(whole.samples, whole.sample_rate, sample_rate)
-    return whole._with_samples(samples, sample_rate=sample_rate)
+    """Give what reading and then ``resample`` would, without holding the whole file."""
+    return _read(path, sample_rate, None, {})
 
 
 def sound_size(path: PathLike) -> tuple[int, int]:
     """Return a file's number of samples in each channel, and its sample rate."""
-    frames, sample_rate, _ = _decode(os.fspath(path))
-    return len(frames), sample_rate
+    with collect(), open_sound(os.fspath(path)) as stream:
+        return stream.n_samples or sum(map(len, stream.blocks)), stream.sample_rate
 
 
-def _decode(name: str) -> tuple[FloatArray, int, bool]:
-    import soundfile
+class Channel:
+    """One channel of a file: checked and measured at once, and given out in blocks."""
 
-    with Path(name).open("rb", buffering=0) as file:
-        if os.fstat(file.fileno()).st_size == 0:
-            raise ValueError(f"{name}: the file is empty.")
-        least, unpadded = inspect_container(name, file)
-        try:
-            # A descriptor keeps libsndfile from going by the name. It closes this one.
-            source = (
-                _padded(name, file, unpadded) if unpadded else os.dup(file.fileno())
+    def __init__(self, path: PathLike, channel: int | None = None) -> None:
+        if channel is None and isinstance(path, MarkedPath):
+            channel = path.channel
+        check_number("channel", channel, closed="left", integer=True, optional=True)
+        self.name, self.size = os.fspath(path), 0
+        self._kept: list[FloatArray] = []
+        summaries = []
+        with open_sound(self.name) as stream:
+            self.sample_rate, n_channels = stream.sample_rate, stream.n_channels
+            if (channel or 0) >= n_channels:
+                raise ValueError(
+                    f"{self.name}: there is no channel {channel}; the file has "
+                    f"{n_channels}, counted from 0."
+                )
+            is_open = channel is None and n_channels > 1
+            meter = ChannelMeter(self.sample_rate, n_channels) if is_open else None
+            for block in stream.blocks:
+                columns = block.T if is_open else [block[:, channel or 0]]
+                summaries.append([self._summarise(column) for column in columns])
+                if meter:
+                    meter.add(block)
+                self.size += len(block)
+                self._kept.append(block)
+                if self.size * n_channels > _MOST_KEPT:
+                    self._kept.clear()
+        chosen = meter.choose(self.name, stream.is_lossy) if meter else 0
+        self._index = channel or chosen
+        lows, highs, sums = np.array(summaries)[:, chosen].T
+        self.low, self.high, self.mean = lows.min(), highs.max(), sums.sum() / self.size
+        if stream.is_lossy:
+            warn(
+                "Sound in a lossy codec, such as MP3, AAC, Opus or AMR, was read. Such "
+                "a codec smears crackles: record to WAV or FLAC if you can, and do "
+                "not compare counts across codecs.",
+                GeneralWarning,
             )
-            with soundfile.SoundFile(source) as sound:
-                if sound.format not in _FORMATS:
-                    raise ValueError(
-                        f"{name}: {sound.format} files are not read, as a truncated "
-                        "one would go unnoticed. Convert it to WAV or FLAC."
-                    )
-                if sound.frames < _UNKNOWN_LENGTH:
-                    least = sound.frames if least is None else least
-                    _check_size(name, sound, sound.frames)
-                    frames = sound.read(sound.frames)
-                else:
-                    frames = np.concatenate(list(_blocks(name, sound)))
-                rate, is_lossy = sound.samplerate, sound.format in _LOSSY
-        except soundfile.LibsndfileError as error:
+
+    def _summarise(self, x: FloatArray) -> tuple[float, float, float]:
+        low, high = x.min(), x.max()
+        if not (np.isfinite(low) and np.isfinite(high)):
+            first = np.flatnonzero(~np.isfinite(x))[0]
             raise ValueError(
-                f"{name}: not a readable sound file, or a damaged or truncated one "
-                f"({error.error_string.strip(' .')})."
-            ) from error
-    if len(frames) < (least or 0):
-        raise ValueError(
-            f"{name}: truncated or damaged: only {len(frames) / rate:.3g} of "
-            f"{(least or 0) / rate:.3g} s can be decoded."
-        )
-    if len(frames) == 0:
-        raise ValueError(f"{name}: the recording is empty.")
-    return frames, rate, is_lossy
-
-
-def _padded(name: str, file: BinaryIO, offsets: tuple[int, ...]) -> io.BytesIO:
-    """Put in the bytes that a careless writer left out, as libsndfile insists."""
-    check_sound_size(name, 0, os.fstat(file.fileno()).st_size // 8)
-    content = bytearray(file.read())
-    for offset in reversed(offsets):
-        content.insert(offset, 0)
-    return io.BytesIO(content)
-
-
-def _check_size(name: str, sound: Any, n_frames: int) -> None:
-    check_sound_size(name, n_frames / sound.samplerate, n_frames * sound.channels)
-
-
-def _blocks(name: str, sound: Any) -> Iterator[FloatArray]:
-    # soundfile seeks after each read, which fails at the end of such a stream.
-    sound.seekable = lambda: False
-    n_frames = 0
-    while n_frames % _BLOCK == 0:
-        _check_size(name, sound, n_frames)
-        yield (block := sound.read(_BLOCK))
-        n_frames += len(block) or 1
-
-
-def _choose_channel(
-    name: str, channels: FloatArray, channel: int | None, is_lossy: bool
-) -> int:
-    if channel is not None:
-        if channel >= len(channels):
-            raise ValueError(
-                f"{name}: there is no channel {channel}; the file has "
-                f"{len(channels)}, counted from 0."
+                f"{self.name}: the sound contains "
+                f"{'NaN' if np.isnan(x[first]) else 'infinity'}, first at sample "
+                f"{self.size + first}."
             )
-        return channel
-    if not np.isfinite(channels).all():
-        raise ValueError(f"{name}: the sound contains NaN or infinity.")
-    levels = [row.std() for row in channels]
-    loudest = int(np.argmax(levels))
-    share = _LOSSY_SILENT_SHARE if is_lossy else _SILENT_SHARE
-    silence = max(share * levels[loudest], min(_DITHER, levels[loudest] / 10))
-    for row, level in zip(channels, levels, strict=True):
-        if level > silence and (row - channels[loudest]).std() > silence:
-            raise ValueError(
-                f"{name}: its {len(channels)} channels differ. Choose one, counted "
-                "from 0, with read_recording(path, channel=0), --channel, or a "
-                "'channel' column in the study table."
-            )
-    return loudest
+        return low, high, x.sum()
+
+    def blocks(self) -> Iterator[FloatArray]:
+        """Give the samples in order."""
+        if self._kept:
+            yield from (block[:, self._index] for block in self._kept)
+            return
+        with open_sound(self.name) as stream:
+            yield from (block[:, self._index] for block in stream.blocks)
+
+    def samples(self, sample_rate: float) -> FloatArray:
+        """Return the sound at a rate, as ``dsp._filters.resample`` would."""
+        if sample_rate == self.sample_rate:
+            return self._gather(self.blocks(), self.size)
+        import soxr
+
+        peak = max(self.high - self.mean, self.mean - self.low) * (self.low < self.high)
+        resampler = soxr.ResampleStream(self.sample_rate, sample_rate, 1, "float64")
+
+        def parts() -> Iterator[FloatArray]:
+            for block in self.blocks():
+                yield resampler.resample_chunk((block - self.mean) / (peak or 1))
+            yield resampler.resample_chunk(np.empty(0), last=True)
+
+        size = int(self.size * sample_rate / self.sample_rate + 0.5)
+        samples = self._gather(parts(), size) if size else np.zeros(1)
+        samples *= peak
+        samples += self.mean
+        return samples
+
+    def _gather(self, parts: Iterable[FloatArray], size: int) -> FloatArray:
+        samples, end = np.empty(size), 0
+        for part in parts:
+            start, end = end, end + len(part)
+            samples[start:end] = part[: max(size - start, 0)]
+        if end != size:
+            raise ValueError(f"{self.name}: the file changed while it was read.")
+        return samples
+
+
+def _read(
+    path: PathLike,
+    sample_rate: float | None,
+    channel: int | None,
+    marks: dict[str, Any],
+) -> Recording:
+    sound = Channel(path, channel)
+    sample_rate = sample_rate or sound.sample_rate
+    with collect():  # The first pass has given the warnings.
+        samples = sound.samples(sample_rate)
+    samples.flags.writeable = False
+    name = sound.name
+    if isinstance(path, MarkedPath):
+        name = path.name or name
+        for key in ("cycles", "crackles", "artefacts"):
+            marks.setdefault(key, getattr(path, key))
+    if isinstance(cycles := marks.get("cycles"), BreathCycles):
+        marks["cycles"] = cycles.intervals
+        if not np.isnan(cycles.inspiration_end).all():
+            marks["inspiration_end"] = cycles.inspiration_end
+    return Recording(samples, sample_rate, name=name, **marks)

@@ -1,160 +1,256 @@
-"""Finding sound files that were cut short, which libsndfile reads without a word."""
+"""Finding sound files that are cut, joined or unfinished: decoders do not tell."""
 
-import mmap
+import io
 import re
-from pathlib import Path
-from typing import BinaryIO, Literal, NamedTuple
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 from .._notices import warn
+from ._formats import SIGNATURES
 
-# Sizes that programs write when they stream a sound whose length they do not know.
-_STREAMED = {0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x80000000}
-# The chunk that holds the sound, and the byte order, of WAV and AIFF.
-_CHUNKED: dict[bytes, tuple[bytes, Literal["little", "big"]]] = {
-    b"RIFF": (b"data", "little"),
-    b"RF64": (b"data", "little"),
-    b"RIFX": (b"data", "big"),
-    b"FORM": (b"SSND", "big"),
+
+class _Layout(NamedTuple):
+    """How a format strings chunks together, each with a name and a size."""
+
+    first: int
+    order: Literal["little", "big"]
+    name_bytes: int = 4
+    size_bytes: int = 4
+    alignment: int = 2
+    #: Bytes of a chunk's own header that its size includes.
+    included: int = 0
+
+
+_LAYOUTS = {
+    b"RIFF": _Layout(12, "little"),
+    b"RF64": _Layout(12, "little"),
+    b"RIFX": _Layout(12, "big"),
+    b"FORM": _Layout(12, "big"),
+    b"riff": _Layout(40, "little", 16, 8, alignment=8, included=24),
+    b"caff": _Layout(8, "big", 4, 8, alignment=1),
 }
-_CHUNK_NAME = re.compile(rb"\x00?([A-Za-z_][ -~]{3}|ID3|TAG)")
-_SIGNATURE = re.compile(
-    rb"(RIF[FX]|RF64)....WAVE|FORM....AIF|fLaC|OggS|ID3[\2-\4]", re.DOTALL
-)
 # Bytes after the sound that are too few to be a lost part of it.
 _PADDING = 512
-
-# MPEG layer III: kbit/s by index for MPEG-1 and for the later versions, and hertz.
-_MPEG1_BITRATES = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
-_MPEG2_BITRATES = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
-_MPEG1_RATES = (44_100, 48_000, 32_000, 0)
-# Samples that a decoder may drop as the encoder's delay and padding.
-_MP3_SLACK = 4 * 1152
+_SCAN = 2**22
 
 
-class Inspection(NamedTuple):
-    """What a file's container says that libsndfile would not."""
-
-    #: For MP3, whose length libsndfile may only estimate: samples that must come out.
-    least_samples: int | None = None
-    #: Offsets at which an odd-sized chunk lacks the byte that should pad it.
-    unpadded: tuple[int, ...] = ()
-
-
-def inspect_container(name: str, file: BinaryIO) -> Inspection:
-    """Raise ValueError if a file ends before its container does."""
-    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        start = _after_id3(content)
-        magic = content[start : start + 4]
-        if magic in _CHUNKED:
-            return Inspection(
-                unpadded=_check_chunks(name, content, start, *_CHUNKED[magic])
-            )
-        if _mp3_frame(content, start)[0]:
-            return Inspection(least_samples=_check_mp3(name, content, start))
-        if magic == b"OggS":
-            _check_ogg(name, content)
-    return Inspection()
-
-
-def looks_like_sound(path: Path) -> bool:
-    """Tell by its first bytes whether a file is WAV, AIFF, FLAC, Ogg or MP3."""
-    with path.open("rb") as file:
-        head = file.read(12)
-    return bool(_SIGNATURE.match(head) or _mp3_frame(head, 0)[0])
-
-
-def _truncated(name: str, evidence: str) -> ValueError:
+def truncated(name: str, evidence: str) -> ValueError:
+    """Make the error for a file that ends too soon."""
     return ValueError(
         f"{name}: the file is truncated: {evidence}. Copy or export it again."
     )
 
 
-def _after_id3(content: mmap.mmap) -> int:
-    start = 0
-    while content[start : start + 3] == b"ID3":
-        digits = content[start + 6 : start + 10]
-        start += 10 + sum(digit << 7 * k for k, digit in enumerate(reversed(digits)))
-    return start
+def joined(name: str) -> ValueError:
+    """Make the error for files that were appended to one another byte by byte."""
+    return ValueError(
+        f"{name}: several recordings or streams are joined in this file. Use the "
+        "originals, or export them as one sound."
+    )
 
 
-def _check_chunks(
-    name: str,
-    content: mmap.mmap,
-    start: int,
-    wanted: bytes,
-    order: Literal["little", "big"],
-) -> tuple[int, ...]:
-    at, unpadded = start + 12, []
-    while at + 8 <= len(content):
-        size = int.from_bytes(content[at + 4 : at + 8], order)
-        if content[at : at + 4] == wanted:
-            break
-        at += 8 + size
-        if size % 2 and _lacks_padding(content, at, order):
-            unpadded.append(at)
-        else:
-            at += size % 2
-    else:
-        return ()  # libsndfile refuses a file in which the sound cannot be found.
-    if content[start + 12 : start + 16] == b"ds64":
-        size = int.from_bytes(content[start + 28 : start + 36], "little")
-    present = len(content) - at - 8
-    if size > present and size not in _STREAMED:
-        raise _truncated(name, f"it holds {present:,} of {size:,} bytes of sound")
-    after = content[at + 8 + size : at + 8 + size + _PADDING]
-    if size and len(after) == _PADDING and any(after) and not _CHUNK_NAME.match(after):
-        warn(
-            f"{name}: {present - size:,} bytes after the declared sound were not read. "
-            "The recorder may have stopped before it finished the header."
+def checked(name: str, file: BinaryIO, kind: str, start: int) -> "Content":
+    """Raise ValueError for a cut or joined file; else return it, its header mended."""
+    content = Content(name, file, kind, start)
+    if layout := _LAYOUTS.get(content[:4]):
+        _check_chunks(content, layout)
+    elif kind == "au":
+        _check_sound(content, content.number(4, 4), 8, _Layout(0, "big"))
+    elif kind == "ogg":
+        _check_pages(content)
+    elif kind in SIGNATURES:
+        content.check_single(1)
+        if kind == "mp4":
+            _check_boxes(content)
+        elif kind == "webm":
+            _check_elements(content)
+    content.seek(0)
+    return content
+
+
+class Content(io.RawIOBase):
+    """A file that can be sliced, and whose start can be changed in memory."""
+
+    def __init__(self, name: str, file: BinaryIO, kind: str, start: int) -> None:
+        self.path, self.kind = name, kind
+        self._file, self._head, self._rest, self._at = file, b"", start, 0
+        self.size = file.seek(0, io.SEEK_END) - start
+        #: Whether this is an Ogg stream with no end flag.
+        self.is_open_ended = False
+
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether this is the file as it is stored."""
+        return not (self._head or self._rest)
+
+    def __getitem__(self, span: slice) -> bytes:
+        start, stop, _ = span.indices(max(self.size, 0))
+        known = self._head[start:stop]
+        self._file.seek(self._rest + max(start - len(self._head), 0))
+        return known + self._file.read(max(stop - start - len(known), 0))
+
+    def __setitem__(self, span: slice, new: bytes) -> None:
+        head = self[: span.start] + new + self._head[span.stop :]
+        self._rest += max(span.stop - len(self._head), 0)
+        self.size += len(new) - (span.stop - span.start)
+        self._head = head
+
+    def number(self, at: int, width: int, order: Any = "big") -> int:
+        """Read an unsigned integer of some bytes."""
+        return int.from_bytes(self[at : at + width], order)
+
+    def holds(self, pattern: bytes | re.Pattern[bytes], start: int) -> bool:
+        """Search from an offset to the end, a part at a time."""
+        return any(
+            re.search(pattern, self[at : at + _SCAN + 64])
+            for at in range(start, self.size, _SCAN)
         )
-    return tuple(unpadded)
+
+    def check_single(self, start: int) -> None:
+        """Raise ValueError if another file of this format begins after an offset."""
+        if self.holds(SIGNATURES[self.kind], start):
+            raise joined(self.path)
+
+    def readinto(self, buffer: Any) -> int:
+        part = self[self._at : self._at + len(buffer)]
+        buffer[: len(part)] = part
+        self._at += len(part)
+        return len(part)
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = max(offset + (0, self._at, self.size)[whence], 0)
+        return self._at
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
 
 
-def _lacks_padding(
-    content: mmap.mmap, at: int, order: Literal["little", "big"]
-) -> bool:
-    """Tell whether the next chunk starts at once, with a name and a size that fits."""
-    name, size = content[at : at + 4], int.from_bytes(content[at + 4 : at + 8], order)
-    return name in (b"data", b"fmt ", b"SSND", b"COMM") or (
-        name.isalpha() and size < len(content)
+def _check_chunks(content: Content, layout: _Layout) -> None:
+    at, header = layout.first, layout.name_bytes + layout.size_bytes
+    while content[at : at + 4] not in (b"data", b"SSND"):
+        size = _chunk_size(content, at, layout)
+        if size < 0 or not content[at : at + 1].strip(b"\0"):
+            return  # The decoder refuses a file in which it cannot find the sound.
+        at += header + size
+        padding = -size % layout.alignment
+        if padding and _is_chunk(content, at, layout):
+            content[at:at] = bytes(padding)  # Left out by a careless writer.
+        at += padding
+    if at + header > content.size:
+        raise truncated(content.path, "it ends in its header")
+    if content[12:16] == b"ds64":
+        _check_sound(content, at + header, 28, layout, width=8)
+    else:
+        _check_sound(content, at + header, at + layout.name_bytes, layout)
+
+
+def _chunk_size(content: Content, at: int, layout: _Layout) -> int:
+    size = content.number(at + layout.name_bytes, layout.size_bytes, layout.order)
+    return size - layout.included
+
+
+def _is_chunk(content: Content, at: int, layout: _Layout) -> bool:
+    """Tell whether a name stands here that is known, or has a size that fits."""
+    name = content[at : at + 4]
+    return bool(
+        re.match(rb"data|fmt |SSND|COMM|LIST|ID3|TAG|APET", name)
+        or (
+            re.fullmatch(rb"[A-Za-z_][ -~]{3}", name)
+            and _chunk_size(content, at, layout) < content.size - at
+        )
     )
 
 
-def _check_ogg(name: str, content: mmap.mmap) -> None:
-    at, is_closed, n_streams = 0, False, 0
-    while content[at : at + 4] == b"OggS" and at + 27 <= len(content):
-        flags, n_segments = content[at + 5], content[at + 26]
-        is_closed, n_streams = bool(flags & 4), n_streams + bool(flags & 2)
-        at += 27 + n_segments + sum(content[at + 27 : at + 27 + n_segments])
-    if at > len(content) or not is_closed:
-        raise _truncated(name, "its Ogg stream does not end")
+def _check_sound(
+    content: Content, start: int, field: int, layout: _Layout, width: int = 0
+) -> None:
+    """Compare the bytes from ``start`` on with the size that stands at ``field``."""
+    width = width or layout.size_bytes
+    stated = content.number(field, width, layout.order)
+    size, present = max(stated - layout.included, 0), content.size - start
+    is_piped = size > present and _is_placeholder(stated, width)
+    content.check_single(start if is_piped else start + size)
+    if size in (content.size, content.size - 8):
+        fault = "counts itself as sound"
+    elif size > present and not is_piped:
+        raise truncated(
+            content.path, f"it holds {present:,} of {size:,} bytes of sound"
+        )
+    elif is_piped:
+        fault = ""
+    elif _is_sound(content, start + size, layout, least=_PADDING if size else 1):
+        fault = f"leaves out {present - size:,} bytes after the sound that it declares"
+    else:
+        return
+    if present + layout.included >= 256**width:
+        raise ValueError(f"{content.path}: too long for its format; save it as FLAC.")
+    if fault:
+        warn(
+            f"{content.path}: the header is unfinished: it {fault}. The file was read "
+            "to its end; listen to check that it is whole."
+        )
+    mended = (present + layout.included).to_bytes(width, layout.order)
+    content[field : field + width] = mended
+
+
+def _is_placeholder(size: int, width: int) -> bool:
+    """Tell the sizes that programs write into a pipe: about the largest there are."""
+    top = size >> 8 * (width - 4)
+    return 0x7EFF_0000 <= top <= 0x8001_0000 or top >= 0xFFFF_0000
+
+
+def _is_sound(content: Content, at: int, layout: _Layout, least: int) -> bool:
+    """Tell whether the rest of a file is more than chunks, tags, text or padding."""
+    starts = (at, at + -at % layout.alignment)
+    return (
+        content.size - at >= least
+        and not any(_is_chunk(content, start, layout) for start in starts)
+        and (least == 1 or content.holds(rb"[^\0\t\n\r -~]", at))
+    )
+
+
+def _check_pages(content: Content) -> None:
+    """Walk an Ogg file. Both decoders would stop at its last whole page."""
+    at, flags, n_streams = 0, 0, 0
+    while (header := content[at : at + 27])[:4] == b"OggS"[: len(header) or 4]:
+        if len(header) < 27:
+            raise truncated(content.path, "its last Ogg page is incomplete")
+        flags, n_streams = header[5], n_streams + bool(header[5] & 2)
+        at += 27 + header[26] + sum(content[at + 27 : at + 27 + header[26]])
     if n_streams > 1:
-        raise ValueError(f"{name}: holds {n_streams} Ogg streams; export it as one.")
+        raise joined(content.path)
+    if at > content.size:
+        raise truncated(content.path, "its last Ogg page is incomplete")
+    if not flags & 4:
+        # Phones and browsers leave off the end flag, and they write only Opus.
+        if at < content.size or content[28:36] != b"OpusHead":
+            raise truncated(content.path, "its Ogg stream does not end")
+        content.is_open_ended = True
+        warn(
+            f"{content.path}: the Ogg stream is unfinished: it has no end flag. The "
+            "file was read to its end; listen to check that it is whole."
+        )
 
 
-def _mp3_frame(content: mmap.mmap | bytes, at: int) -> tuple[int, int]:
-    """Return the bytes and samples of the frame at an offset, or zeros."""
-    header = content[at : at + 3]
-    if len(header) < 3 or header[0] != 0xFF or header[1] & 0xE6 != 0xE2:
-        return 0, 0
-    version = header[1] >> 3 & 3
-    bitrate = (_MPEG1_BITRATES if version == 3 else _MPEG2_BITRATES)[header[2] >> 4]
-    rate = _MPEG1_RATES[header[2] >> 2 & 3] >> {3: 0, 2: 1}.get(version, 2)
-    if not (bitrate and rate):
-        return 0, 0
-    n_samples = 1152 if version == 3 else 576
-    return n_samples * 125 * bitrate // rate + (header[2] >> 1 & 1), n_samples
+def _check_boxes(content: Content) -> None:
+    """Walk the top level of an MP4 file."""
+    at = 0
+    while content[at + 4 : at + 8].isalpha() and (size := content.number(at, 4)):
+        at += max(content.number(at + 8, 8) if size == 1 else size, 8)
+    if at > content.size or 0 < content.size - at < 8:
+        raise truncated(content.path, "its last MP4 box is incomplete")
 
 
-def _check_mp3(name: str, content: mmap.mmap, start: int) -> int:
-    at, n_frames = start, 0
-    while size := _mp3_frame(content, at)[0]:
-        at, n_frames = at + size, n_frames + 1
-    if at > len(content) or 0 < len(content) - at < 3:
-        raise _truncated(name, "its last MP3 frame is incomplete")
-    index = re.search(
-        rb"(Xing|Info)\0\0\0.(....)", content[start : start + 64], re.DOTALL
-    )
-    if index and index[0][7] & 1 and (declared := int.from_bytes(index[2])) > n_frames:
-        raise _truncated(name, f"it holds {n_frames} of {declared} MP3 frames")
-    return n_frames * _mp3_frame(content, start)[1] - _MP3_SLACK
+def _check_elements(content: Content) -> None:
+    """Walk a WebM file, into the elements whose size a live recorder left open."""
+    at = 0
+    while at < content.size and (first := content.number(at, 1)):
+        at += 9 - first.bit_length()  # Leading zeros tell the length of a number.
+        width = 9 - content.number(at, 1).bit_length()
+        unknown = 2 ** (7 * width) - 1
+        size = content.number(at, width) & unknown
+        at += width + (0 if size == unknown else size)
+    if at > content.size:
+        raise truncated(content.path, "its last WebM element is incomplete")

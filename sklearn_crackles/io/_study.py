@@ -2,11 +2,8 @@
 
 import hashlib
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
-from functools import reduce
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +12,15 @@ from sklearn.utils import Bunch
 
 from .._notices import collect, warn
 from .._typing import PathLike
-from ._audacity import read_cycles
-from ._audio import MarkedPath, read_recording
+from ._audio import Channel, MarkedPath
+from ._finder import Finder
 from ._header import Record, read_records
+from ._marks import check_phases, read_marks, warn_of_ignored
 from ._text import is_number, parse_number
 
-_TEXT_COLUMNS = ("file", "patient", "label", "site", "marks")
-_MOST_PROBLEMS = 20
+_MARKS = ("marks", "crackle_marks")
+_TEXT_COLUMNS = ("file", "patient", "label", "site", *_MARKS)
+_MOST_PROBLEMS = 10
 
 
 def load_study(
@@ -31,13 +30,16 @@ def load_study(
     encoding: str | None = None,
     channel: int | None = None,
     require_label: bool = True,
+    sheet: str | None = None,
+    phases: Sequence[str] | None = None,
 ) -> Bunch:
     """Load a table with a row for each recording.
 
     Its columns are ``file``, ``patient`` and ``label``, and optionally ``site``,
-    ``visit``, ``marks`` (an Audacity track of breaths) and ``channel``. Patients and
-    labels stay text; spellings that differ only in case or spaces become one. Each
-    file is read once, to warn of two patients with the same audio, and none is kept.
+    ``visit``, ``marks`` (a label file of breaths), ``crackle_marks`` (one of crackles)
+    and ``channel``. Patients and labels stay text; spellings that differ only in case
+    or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each file
+    is read once, to warn of two patients with the same audio, and none is kept.
 
     Parameters
     ----------
@@ -51,6 +53,10 @@ def load_study(
         The channel, counted from 0, of files whose row names none.
     require_label : bool, default=True
         False also takes a table without labels, or with some empty.
+    sheet : str, default=None
+        The workbook's sheet to read. It is needed if several have the columns.
+    phases : (str, str), default=None
+        What the label files call inspiration and expiration.
 
     Returns
     -------
@@ -60,22 +66,53 @@ def load_study(
         (None where there is no such column). ``frame`` is the whole table, and
         its last column, ``data``, is a complete ``X`` to use beside covariates.
     """
-    import pandas as pd
+    return read_study(
+        table,
+        ["file", "patient", "label"][: 2 + require_label],
+        folder=folder,
+        encoding=encoding,
+        channel=channel,
+        sheet=sheet,
+        phases=phases,
+    )
 
-    required = ["file", "patient", "label"][: 2 + require_label]
-    records = read_records(table, required, encoding)
-    root = Path(table).parent if folder is None else Path(folder).expanduser()
-    for column in ("patient", "label", "site"):
-        _unify_spelling(records, column)
-    data, problems = [], []
-    for record in records:
+
+def read_study(
+    table: PathLike,
+    required: Sequence[str],
+    *,
+    folder: PathLike | None,
+    encoding: str | None,
+    channel: int | None,
+    sheet: str | None,
+    phases: Sequence[str] | None,
+) -> Bunch:
+    """Do what :func:`load_study` does, for a table that needs only some columns."""
+    check_phases(phases)
+    finder = Finder(Path(table).parent if folder is None else Path(folder).expanduser())
+    records, data, problems, ignored = [], [], [], set()
+    for record in read_records(table, required, encoding, sheet):
+        records.append(record)
         try:
-            data.append(_sound_of(record, required, root, channel))
+            sound, lacking = _sound_of(record, required, finder, channel, phases)
+            data.append(sound)
+            ignored.update(lacking)
         except (ValueError, FileNotFoundError) as error:
             problems.append(error)
+            if len(problems) > _MOST_PROBLEMS:
+                break
+    for column in ("patient", "label", "site"):
+        _unify_spelling(records, column)
     _raise_together(problems + list(_label_conflicts(records)))
+    for column in sorted(ignored):
+        warn_of_ignored(table, column)
     _warn_of_lookalikes(records)
     _warn_of_copies(records, data)
+    return _as_bunch(records, data)
+
+
+def _as_bunch(records: list[Record], data: list[PathLike]) -> Bunch:
+    import pandas as pd
 
     columns = {
         name: [values[name] for _, values in records] for name in records[0].values
@@ -86,6 +123,9 @@ def load_study(
             for name, texts in columns.items()
         }
     )
+    if "data" in frame:
+        warn("The table's own column 'data' is called 'data column' in the frame.")
+        frame = frame.rename(columns={"data": "data column"})
     frame["data"] = pd.Series(data, dtype=object)
 
     def text_column(name: str) -> np.ndarray | None:
@@ -116,56 +156,44 @@ def _unify_spelling(records: list[Record], column: str) -> None:
 
 
 def _sound_of(
-    record: Record, required: list[str], root: Path, channel: int | None
-) -> PathLike:
+    record: Record,
+    required: Sequence[str],
+    finder: Finder,
+    channel: int | None,
+    phases: Sequence[str] | None,
+) -> tuple[PathLike, list[str]]:
+    """Return a row's item of ``X``, and the empty columns that it has labels for."""
     place, values = record
     if empty := [name for name in required if not values[name]]:
-        raise ValueError(f"{place}: no {' or '.join(empty)} is given.")
-    path = _find(place, root, values["file"])
+        raise ValueError(
+            f"{place}: no {' or '.join(empty)} is given (NA, None, #N/A and their like "
+            "count as empty). Fill in the cell, or remove the row."
+        )
+    path = finder.find(place, values["file"], is_sound=True)
     if text := values.get("channel"):
         if not re.fullmatch(r"\d+([.,]0+)?", text):
             raise ValueError(f"{place}: channel must be 0, 1, ...; got {text!r}.")
         channel = int(parse_number(text, place))
-    cycles, marks = None, ""
-    if values.get("marks"):
-        marks = _find(place, root, values["marks"])
-        try:
-            cycles = read_cycles(marks)
-        except ValueError as error:
-            raise ValueError(f"{place}: {error}") from error
-        if len(cycles) == 0:
-            raise ValueError(f"{place}: {marks} marks no full breath.")
-    return (
-        path
-        if channel is None and cycles is None
-        else MarkedPath(path, channel, cycles, marks)
+    marks, crackle_marks = (
+        finder.find(place, values[name], is_sound=False) if values.get(name) else ""
+        for name in _MARKS
     )
-
-
-def _find(place: str, root: Path, text: str) -> str:
-    """Find a file as Windows or macOS would: with either slash, in any case."""
-    path = root / text.strip('"').replace("\\", "/")
-    with suppress(OSError):
-        if (found := reduce(_entry, path.absolute().parts, Path())).is_file():
-            return str(found)
-    raise FileNotFoundError(f"{place}: the file {path} does not exist.")
-
-
-def _entry(folder: Path, name: str) -> Path:
-    if (folder / name).exists():
-        return folder / name
-    matches = [
-        entry
-        for entry in folder.iterdir()
-        if unicodedata.normalize("NFC", entry.name).casefold() == name.casefold()
-    ]
-    return matches[0] if len(matches) == 1 else folder / name
+    if channel is None and not (marks or crackle_marks):
+        return path, []
+    try:
+        found, ignored = read_marks(marks, crackle_marks, phases)
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from error
+    sound = MarkedPath(
+        path, channel, marks_file=marks, crackle_marks_file=crackle_marks, **found
+    )
+    return sound, ignored
 
 
 def _label_conflicts(records: list[Record]) -> Iterable[ValueError]:
     first: dict[str, Record] = {}
     for record in records:
-        patient, label = record.values["patient"], record.values.get("label")
+        patient, label = record.values.get("patient"), record.values.get("label")
         if patient and label:
             place, earlier = first.setdefault(patient, record)
             if earlier["label"] != label:
@@ -180,18 +208,18 @@ def _row_of(place: str) -> str:
 
 
 def _raise_together(problems: list[Any]) -> None:
-    """Report every faulty row at once, so that the table is mended in one go."""
+    """Report several faulty rows at once, so that they are mended in one go."""
     if problems:
         lines = [str(problem) for problem in problems[:_MOST_PROBLEMS]]
         if len(problems) > _MOST_PROBLEMS:
-            lines.append(f"... and {len(problems) - _MOST_PROBLEMS} more.")
+            lines.append("... and more.")
         raise type(problems[0])("\n".join(lines))
 
 
 def _warn_of_lookalikes(records: list[Record]) -> None:
     """Warn of 007 beside 7: a spreadsheet may have split one patient into two."""
     first: dict[str, str] = {}
-    for patient in dict.fromkeys(values["patient"] for _, values in records):
+    for patient in dict.fromkeys(values.get("patient", "") for _, values in records):
         other = first.setdefault(
             re.sub(r"(?<!\d)0+(?=\d)|[\s_-]", "", patient.casefold()), patient
         )
@@ -202,18 +230,24 @@ def _warn_of_lookalikes(records: list[Record]) -> None:
 def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
     first: dict[bytes, Record] = {}
     for record, path in zip(records, data, strict=True):
+        digest = hashlib.sha256()
         try:
             with collect():
-                samples = read_recording(path).samples
+                for block in Channel(path).blocks():
+                    digest.update(np.ascontiguousarray(block).data)
         except (ValueError, OSError):
             continue  # Whoever uses the file reports it.
-        earlier = first.setdefault(hashlib.sha256(samples.data).digest(), record)
+        earlier = first.setdefault(digest.digest(), record)
         if earlier is not record:
             warn(
-                f"{record.place}: patient {record.values['patient']!r} has the same "
-                f"audio as patient {earlier.values['patient']!r} in "
-                f"{_row_of(earlier.place)}."
+                f"{record.place}: {_who(record)} has the same audio as "
+                f"{_who(earlier)} in {_row_of(earlier.place)}."
             )
+
+
+def _who(record: Record) -> str:
+    patient = record.values.get("patient")
+    return f"patient {patient!r}" if patient else record.values["file"]
 
 
 def _as_numbers(texts: list[str]) -> Any:

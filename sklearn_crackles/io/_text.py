@@ -17,6 +17,13 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d*)?)")
+_MISSING = re.compile(
+    r"NA|na|[Nn]/[Aa]|N\.A\.|n\.a\.|<NA>|NULL|null"  # R and databases
+    r"|\.[a-z]?|\$SYSMIS"  # Stata and SPSS
+    r"|-?(NaN|nan|NAN|1\.#IND|1\.#QNAN)|NaT|None"  # pandas
+    r"|#[¡¿]?[^\W\d][\w/]*[!?]|#(N[/.]?[AVBD]|N/A N/A|Н/Д)"  # Excel's errors
+)
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
@@ -52,6 +59,26 @@ def parse_number(text: object, place: str) -> float:
     if not is_number(str(text)):
         raise ValueError(f"{place}: {text!r} is not a number.")
     return float(str(text).replace(",", ".").replace("\u2212", "-"))
+
+
+def is_time(text: str) -> bool:
+    """Tell whether :func:`parse_time` would take a text."""
+    return is_number(text) or _CLOCK.fullmatch(text) is not None
+
+
+def parse_time(text: str, place: str) -> float:
+    """Read seconds, given as a number or as on a clock: 01:02.5 or 00:01:02.5."""
+    if clock := _CLOCK.fullmatch(text):
+        hours, minutes, seconds = clock.groups("0")
+        return 3600 * int(hours) + 60 * int(minutes) + parse_number(seconds, place)
+    if not text:
+        raise ValueError(f"{place}: a time is missing.")
+    return parse_number(text, place)
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether a cell is how R, SPSS, Stata, pandas or Excel write no value."""
+    return _MISSING.fullmatch(text) is not None
 
 
 def _unicode_encoding(content: bytes) -> str | None:

@@ -8,6 +8,11 @@ import soxr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_crackles import AdaptiveDetector, read_recording
+from sklearn_crackles.dsp._filters import resample
+from sklearn_crackles.io import _audio, _decoders
+from sklearn_crackles.io._audio import MarkedPath, read_resampled, sound_size
+
+pytestmark = pytest.mark.filterwarnings("ignore:Sound in a lossy codec")
 
 RATE = 8000
 LOSSLESS = [
@@ -22,6 +27,10 @@ LOSSLESS = [
     ("FLAC", "PCM_24"),
     ("AIFF", "PCM_16"),
     ("AIFF", "FLOAT"),
+    ("CAF", "PCM_16"),
+    ("CAF", "ALAC_16"),
+    ("W64", "PCM_24"),
+    ("AU", "PCM_16"),
 ]
 LOSSY = [
     ("WAV", "PCM_U8"),
@@ -135,10 +144,22 @@ def test_unusual_wav_chunks(options, tmp_path):
     assert_array_equal(read_recording(tmp_path / "a").samples * 32_768, samples)
 
 
-def test_sound_beyond_an_unfinished_header_is_reported(tmp_path):
-    (tmp_path / "a").write_bytes(wav(np.arange(2000, dtype="<i2").tobytes(), size=1000))
-    with pytest.warns(UserWarning, match="3,000 bytes after"):
-        read_recording(tmp_path / "a")
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [(1000, "3,000 bytes after"), (0, "4,000 bytes after"), (4044, "counts itself")],
+)
+def test_an_unfinished_header_is_reported_and_read_past(size, message, tmp_path):
+    samples = np.arange(2000, dtype="<i2")
+    (tmp_path / "a").write_bytes(wav(samples.tobytes(), size=size))
+    with pytest.warns(UserWarning, match=message):
+        assert_array_equal(read_recording(tmp_path / "a").samples * 32_768, samples)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("tail", [bytes(4096), b"<notes/>\n" * 99, b"TAG" + bytes(125)])
+def test_padding_and_tags_are_not_sound(tail, tmp_path):
+    (tmp_path / "a").write_bytes(wav(np.arange(2000, dtype="<i2").tobytes()) + tail)
+    assert len(read_recording(tmp_path / "a")) == 2000
 
 
 def test_flac_of_unknown_length(sound, save):
@@ -173,6 +194,45 @@ def test_different_channels_need_a_choice(sound, save):
         read_recording(save(sound), channel=1)
 
 
+def test_a_loud_flow_signal_is_never_the_sound(sound, save):
+    flow = 0.8 * np.sin(2 * np.arange(sound.size) / RATE)
+    with pytest.warns(UserWarning, match="channel 1 .* was read"):
+        recording = read_recording(save(np.c_[flow, 3e-4 * sound], subtype="PCM_24"))
+    assert_allclose(recording.samples, 3e-4 * sound, atol=2**-23)
+    # A sensor's hiss, or a codec's, may be as loud in the band as the sound is.
+    hiss = np.random.default_rng(0).normal(0, 1e-3, sound.size)
+    for pair, form in [
+        (np.c_[flow + hiss, 1e-4 * sound], ("WAV", "PCM_24")),
+        (np.c_[flow, 0.01 * sound], ("OGG", "VORBIS")),
+        (np.c_[flow, 0.01 * sound], ("MP3", "MPEG_LAYER_III")),
+    ]:
+        with pytest.raises(ValueError, match="channels differ"):
+            read_recording(save(pair, *form))
+
+
+@pytest.mark.parametrize("rate", [2000, 4000, 11_025, 44_100])
+@pytest.mark.parametrize("size", [1, 7, 30_011])
+def test_blocks_give_what_the_whole_gives(rate, size, sound, save, monkeypatch):
+    x = sound[:size] + 0.25
+    path = MarkedPath(str(save(np.c_[x[::-1], x], rate=rate)), 1, crackles=[0.0])
+    monkeypatch.setattr(_decoders, "BLOCK_SIZE", 2000)
+    monkeypatch.setattr(_audio, "_MOST_KEPT", 5000)
+    assert sound_size(path) == (size, rate)
+    assert_array_equal(read_recording(path).samples, x)
+    small = read_resampled(path, 4000)
+    assert_array_equal(small.samples, resample(x, rate, 4000))
+    assert (small.sample_rate, len(small.crackles)) == (4000, 1)
+
+
+def test_a_stream_of_unknown_length_stops_at_the_limit(sound, save, monkeypatch):
+    path = save(sound, "FLAC")
+    path.write_bytes(path.read_bytes()[:22] + bytes(4) + path.read_bytes()[26:])
+    monkeypatch.setattr(_decoders, "BLOCK_SIZE", RATE)
+    monkeypatch.setenv("SKLEARN_CRACKLES_MAX_DURATION", "1.5")
+    with pytest.raises(ValueError, match=": 2 s is over the limit"):
+        read_recording(path)
+
+
 def test_limits_come_before_reading_and_can_be_raised(sound, save, monkeypatch):
     path = save(sound, rate=1)  # 20 hours
     with monkeypatch.context() as patch:
@@ -187,8 +247,8 @@ def test_limits_come_before_reading_and_can_be_raised(sound, save, monkeypatch):
 
 
 def test_what_is_no_sound_is_named(tmp_path, save):
-    with pytest.raises(ValueError, match="CAF files are not read"):
-        read_recording(save(np.zeros(99), "CAF"))
+    with pytest.raises(ValueError, match="no known format; convert it"):
+        read_recording(save(np.zeros(99), "VOC"))
     (tmp_path / "a.wav").write_text("file,patient,label\n" * 10)
     with pytest.raises(ValueError, match=r"a\.wav: not a readable sound"):
         read_recording(tmp_path / "a.wav")

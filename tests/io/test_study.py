@@ -4,7 +4,10 @@ import numpy as np
 import openpyxl
 import pytest
 import soundfile
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from sklearn.compose import make_column_transformer
 
 from sklearn_crackles import HEEDetector, load_study, read_recording
 
@@ -81,7 +84,157 @@ def test_workbook(table, tmp_path):
         sheet.append(row)
     sheet["B4"].number_format = "000"
     book.save(tmp_path / "study.xlsx")
-    assert_is_the_study(load_study(tmp_path / "study.xlsx"))
+    with pytest.warns(UserWarning, match=r"'Recordings' was read, and not \['Sheet'"):
+        assert_is_the_study(load_study(tmp_path / "study.xlsx"))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_several_sheets_need_a_choice_and_merged_cells_are_filled(table, tmp_path):
+    book = openpyxl.Workbook()
+    rows = [line.split(",") for line in PLAIN.splitlines()]
+    for sheet, own in [(book.active, rows[:2]), (book.create_sheet("Final"), rows)]:
+        for row in own:
+            sheet.append(row)
+    book["Final"].merge_cells("B2:B3")
+    book["Final"].merge_cells("C2:C3")
+    book.save(path := tmp_path / "study.xlsx")
+    with pytest.raises(ValueError, match=r"\['Sheet', 'Final'\].*--sheet"):
+        load_study(path)
+    assert_is_the_study(load_study(path, sheet="final"))
+    with pytest.raises(ValueError, match=r"no sheet 'x'.*'Final'"):
+        load_study(path, sheet="x")
+    with pytest.raises(ValueError, match="not a workbook"):
+        load_study(table(PLAIN), sheet="Final")
+
+
+@pytest.mark.parametrize(
+    "missing",
+    [
+        "NA",
+        "<NA>",
+        "NaN",
+        "nan",
+        "None",
+        "N/A",
+        ".",
+        ".a",
+        "#N/A",
+        "#NULL!",
+        "#DIV/0!",
+        "#NV",
+        "#WERT!",
+    ],
+)
+def test_missing_values_are_empty_in_every_column(missing, table):
+    text = "label,file,patient,marks,channel,age\n"
+    text += "IPF,sub/a.wav,1,?,?,70\n?,sub/b.wav,2,,,?"
+    path = table(text.replace("?", missing))
+    study = load_study(path, require_label=False)
+    assert study.target.tolist() == ["IPF", ""]
+    assert_array_equal(study.frame["age"], [70, np.nan])
+    with pytest.raises(ValueError, match="row 3: no label"):
+        load_study(path)
+    with pytest.raises(ValueError, match="row 4: no patient"):
+        load_study(table(PLAIN.replace("Zoë", missing)))
+
+
+def test_redcap_rows_take_their_patient_s_details(table):
+    text = """record_id,redcap_repeat_instrument,diagnosis,age,file,visit
+007,,IPF,70,,
+007,sound,,,sub/a.wav,1.5
+007,drugs,,,,
+007,sound,,,sub/b.wav,2
+Zoë,sound,,,sub/ü.wav,1
+Zoë,,non-IPF,61,,
+Al,,IPF,55,,
+"""
+    with pytest.warns(UserWarning, match="1 row.* no file; the first is row 8"):
+        study = load_study(table(text))
+    assert_is_the_study(study)
+    assert study.frame["age"].tolist() == [70, 70, 61]
+    with pytest.warns(UserWarning, match="each record id was taken to be one patient"):
+        assert_is_the_study(load_study(table(PLAIN.replace("patient", "Record ID"))))
+
+
+def test_a_name_without_its_suffix_must_fit_one_sound(table, tmp_path):
+    (tmp_path / "sub/a.txt").write_text("0\t2\tbreath\n")
+    assert_is_the_study(load_study(table(PLAIN.replace(".wav", ""))))
+    soundfile.write(tmp_path / "sub/a.flac", np.zeros(9), 4000)
+    with pytest.raises(ValueError, match=r"row 2: .*\['a.flac', 'a.wav'\]"):
+        load_study(tmp_path / "study.csv")
+
+
+def test_a_table_of_missing_files_is_not_read_to_its_end(table):
+    rows = "".join(f"gone{k}.wav,{k},IPF\n" for k in range(5000))
+    with pytest.raises(FileNotFoundError, match=r"(?s)gone0.*gone9.*and more"):
+        load_study(table(f'file,patient,label\n{rows}"an open quote, never reached'))
+
+
+ROWS = [line.split(",") for line in PLAIN.splitlines()]
+DAMAGE = {
+    "none": lambda rows, k, j: rows,
+    "header sorted down": lambda rows, k, j: [
+        *rows[1 : k + 1],
+        rows[0],
+        *rows[k + 1 :],
+    ],
+    "header again": lambda rows, k, j: [*rows[:k], rows[0], *rows[k:]],
+    "no header": lambda rows, k, j: rows[1:],
+    "row twice": lambda rows, k, j: [*rows, rows[k]],
+    "total": lambda rows, k, j: [*rows, ["Total", "3"]],
+    "joined rows": lambda rows, k, j: [
+        *rows[: k - 1],
+        rows[k - 1] + rows[k],
+        *rows[k + 1 :],
+    ],
+    "quotes": lambda rows, k, j: [
+        rows[0],
+        *([*r[:3], f'"{r[3]}'] for r in rows[1:3]),
+        rows[3],
+    ],
+    "NA": lambda rows, k, j: [
+        *rows[:k],
+        [*rows[k][:j], "NA", *rows[k][j + 1 :]],
+        *rows[k + 1 :],
+    ],
+    "lost": lambda rows, k, j: [
+        *rows[:k],
+        [*rows[k][:j], "#REF!", *rows[k][j + 1 :]],
+        *rows[k + 1 :],
+    ],
+    "shifted": lambda rows, k, j: [
+        *rows[:k],
+        [*rows[k][:j], "", *rows[k][j:]],
+        *rows[k + 1 :],
+    ],
+}
+
+
+@settings(
+    max_examples=200,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+@given(
+    order=st.permutations(range(3)),
+    delimiter=st.sampled_from(",;\t|"),
+    newline=st.sampled_from(["\n", "\r\n", "\n\n"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    title=st.sampled_from(["", "My study\n", "# exported\n\n"]),
+    how=st.sampled_from(list(DAMAGE)),
+    row=st.integers(1, 3),
+    column=st.integers(0, 2),
+)
+def test_a_damaged_table_gives_the_truth_or_says_so(
+    table, outcome, order, delimiter, newline, encoding, title, how, row, column
+):
+    rows = DAMAGE[how]([[cells[k] for k in [*order, 3]] for cells in ROWS], row, column)
+    path = table(title + newline.join(map(delimiter.join, rows)), encoding)
+    study = outcome(load_study, path)
+    if study is not None or how == "none":
+        assert_is_the_study(study)
 
 
 @pytest.mark.parametrize(
@@ -129,9 +282,32 @@ def test_marks_and_channel_travel_with_the_path(table, tmp_path):
     study = load_study(path, require_label=False)
     assert study.target is None
     assert_array_equal(read_recording(study.data[0]).samples, pair[:, 1])
-    assert_array_equal(
-        HEEDetector(measures="n_breaths").transform(study.data), [[3], [1]]
+    counter = HEEDetector(measures="n_breaths")
+    assert_array_equal(counter.transform(study.data), [[3], [1]])
+    assert_array_equal(counter.transform(study.frame[::-1]["data"]), [[1], [3]])
+    both = make_column_transformer((counter, "data"), ("passthrough", ["channel"]))
+    assert_array_equal(both.fit_transform(study.frame), [[3, 1], [1, np.nan]])
+
+
+def test_each_column_of_marks_has_one_meaning(table, tmp_path):
+    (tmp_path / "m.txt").write_text(
+        "0\t1\tbreath\n1\t2\tbreath\n0.5\t0.5\tcoarse\n1.4\t1.6\tNoise\n"
     )
+    for column, other, lengths in [
+        ("marks", "crackle_marks", [2, None, 1]),
+        ("crackle_marks", "marks", [None, 1, 1]),
+    ]:
+        with pytest.warns(UserWarning, match=f"same file as '{other}' too"):
+            study = load_study(
+                table(f"file,patient,label,{column}\nsub/a.wav,1,x,m.txt")
+            )
+        with pytest.warns(UserWarning, match=f"same file as '{other}' too"):
+            direct = read_recording(
+                tmp_path / "sub/a.wav", **{column: tmp_path / "m.txt"}
+            )
+        for sound in (read_recording(study.data[0]), direct):
+            marks = sound.cycles, sound.crackles, sound.artefacts
+            assert [None if one is None else len(one) for one in marks] == lengths
 
 
 def test_the_size_limit(table, monkeypatch):

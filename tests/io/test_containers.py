@@ -1,0 +1,186 @@
+"""What phones, browsers and pipes write, whole and damaged."""
+
+import functools
+import io
+
+import av
+import numpy as np
+import pytest
+import scipy.io
+import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from scipy import signal
+
+from sklearn_crackles import LungSoundFilter, read_recording
+
+LOSSY = "Sound in a lossy codec"
+pytestmark = pytest.mark.filterwarnings(f"ignore:{LOSSY}")
+
+RATE = 8000
+SOUND = np.round(signal.chirp(np.arange(3 * RATE) / RATE, 150, 3, 900) * 9000) / 32_768
+# FFmpeg's container and codec, and whether it writes into a pipe.
+FORMS = {
+    "m4a": ("ipod", "aac", False),
+    "lossless m4a": ("ipod", "alac", False),
+    "3gp": ("3gp", "aac", False),
+    "aac": ("adts", "aac", True),
+    "webm": ("webm", "libopus", False),
+    "live webm": ("webm", "libopus", True),
+    "mp3": ("mp3", "libmp3lame", False),
+    "piped mp3": ("mp3", "libmp3lame", True),
+    "opus": ("ogg", "libopus", False),
+    "lossless piped flac": ("flac", "flac", True),
+}
+PCM = ["wav", "aiff", "w64", "caf", "au"]
+
+
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+@functools.cache
+def encode(container, codec, is_piped):
+    file = Pipe() if is_piped else io.BytesIO()
+    with av.open(file, "w", format=container) as output:
+        track = output.add_stream(codec, rate=RATE, layout="mono")
+        samples = (SOUND[None] * 32_768).astype(np.int16)
+        frame = av.AudioFrame.from_ndarray(samples, layout="mono")
+        frame.rate, frame.pts = RATE, 0
+        output.mux([*track.encode(frame), *track.encode(None)])
+    return file.getvalue()
+
+
+def pcm(container, is_piped=False):
+    codec = "pcm_s16le" if container in ("wav", "w64") else "pcm_s16be"
+    return encode(container, codec, is_piped)
+
+
+@pytest.fixture(scope="module")
+def save(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sound") / "memo.wav"
+
+    def write(content):
+        path.write_bytes(content)
+        return path
+
+    return write
+
+
+def assert_is_the_sound(recording):
+    """Allow for the delay and padding of a codec, which not every container records."""
+    assert 3 <= recording.duration <= 3.2
+    x = signal.resample_poly(recording.samples, RATE, recording.sample_rate)
+    assert signal.correlate(x, SOUND).max() / (SOUND @ SOUND) == pytest.approx(1, 0.1)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_is_read_whatever_its_name(form, save, recwarn):
+    recording = read_recording(save(encode(*FORMS[form])))
+    assert len(recwarn) == ("lossless" not in form)
+    assert_is_the_sound(recording)
+    if "lossless" in form:
+        assert_array_equal(recording.samples, SOUND)
+
+
+@pytest.mark.filterwarnings("ignore:.*header is unfinished")
+@pytest.mark.parametrize("container", PCM)
+def test_a_pipe_is_read_whole(container, save):
+    assert_array_equal(read_recording(save(pcm(container, True))).samples, SOUND)
+
+
+def test_amr(save):
+    frames = (b"\x3c" + bytes(31)) * 50
+    assert read_recording(save(b"#!AMR\n" + frames)).duration == 1
+    for content in (b"#!AMR\n" + frames[:-9], (b"#!AMR\n" + frames) * 2):
+        with pytest.raises(ValueError, match=r"truncated|joined"):
+            read_recording(save(content))
+
+
+def test_tags_around_an_mp3_are_passed_over(save):
+    content = encode(*FORMS["mp3"])
+    for tail in (b"TAG" + bytes(125), bytes(3000), b"LYRICSBEGIN" + b"la " * 99):
+        assert_is_the_sound(read_recording(save(content + tail)))
+
+
+def test_opus_with_no_end_flag_is_read_with_a_warning(save):
+    content = encode(*FORMS["opus"])
+    with pytest.warns(UserWarning, match="no end flag"):
+        recording = read_recording(save(content[: content.rindex(b"OggS")]))
+    assert recording.duration > 1.9
+
+
+def test_a_lossy_codec_gives_one_warning_for_many_files(save):
+    with pytest.warns(UserWarning, match=LOSSY) as caught:
+        LungSoundFilter().transform([save(encode(*FORMS["m4a"]))] * 3)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("form", sorted(FORMS.keys() - {"aac"}) + PCM)
+def test_joined_files_are_refused(form, save):
+    """Bare AAC frames are left out: joined, they are one valid stream."""
+    content = pcm(form) if form in PCM else encode(*FORMS[form])
+    with pytest.raises(ValueError, match="joined"):
+        read_recording(save(content * 2))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ffconcat version 1.0\nfile other.wav\n",
+        "#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:3,\nother.wav\n#EXT-X-ENDLIST\n",
+    ],
+)
+@pytest.mark.parametrize("start", [b"", b"ID3\4\0\0\0\0\0\0"])
+def test_a_playlist_is_not_followed(start, text, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("other.wav", SOUND, RATE)
+    (tmp_path / "list.m3u8").write_bytes(start + text.encode())
+    with pytest.raises(ValueError, match="not a readable sound"):
+        read_recording("list.m3u8")
+
+
+def test_files_of_signals_are_refused_by_name(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"x": SOUND})
+    (tmp_path / "a.edf").write_bytes(b"0".ljust(256) + bytes(99))
+    (tmp_path / "a.hea").write_text("a 1 4000 99\n")
+    (tmp_path / "a.dat").write_bytes(b"\xff\xf1" * 99)
+    for suffix, kind in [("mat", "MATLAB"), ("edf", "EDF"), ("dat", "WFDB")]:
+        with pytest.raises(ValueError, match=rf"{kind}.*Recording\(samples"):
+            read_recording(tmp_path / f"a.{suffix}")
+
+
+SEEDED = settings(max_examples=200, derandomize=True, deadline=None, database=None)
+STATE_THEIR_LENGTH = [form for form in FORMS if not FORMS[form][2]]
+
+
+@SEEDED
+@given(st.sampled_from(STATE_THEIR_LENGTH + PCM), st.floats(0, 1), st.integers(0, 4000))
+def test_a_cut_file_gives_the_truth_or_says_so(save, outcome, form, share, resume):
+    """The end is lost, or else a stretch in the middle."""
+    content = pcm(form) if form in PCM else encode(*FORMS[form])
+    cut = int(share * len(content))
+    rest = content[cut + resume :] if resume > 1000 else b""
+    path = save(content[:cut] + rest)
+    if (recording := outcome(read_recording, path, ignore=LOSSY)) is not None:
+        assert_is_the_sound(recording)
+
+
+@SEEDED
+@given(
+    st.sampled_from(PCM),
+    st.integers(0, 60_000) | st.sampled_from([0, 0x7FFFEFFF, 0x7FFFFFFF, 0xFFFFFFFF]),
+)
+def test_a_wrong_size_gives_the_truth_or_says_so(save, outcome, container, size):
+    content = bytearray(pcm(container))
+    name = b"SSND" if container == "aiff" else b"data"
+    after = {"w64": 16, "caf": 8}.get(container, 4)
+    field = 8 if container == "au" else content.index(name) + after
+    order = "little" if container in ("wav", "w64") else "big"
+    content[field : field + 4] = size.to_bytes(4, order)
+    if (recording := outcome(read_recording, save(content))) is not None:
+        # A few bytes after the declared sound are taken for padding.
+        assert len(recording) > SOUND.size - 256
+        assert_array_equal(recording.samples, SOUND[: len(recording)])
