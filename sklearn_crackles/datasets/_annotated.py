@@ -37,7 +37,7 @@ def by_stem(paths: Iterable[Path]) -> dict[str, Path]:
     index: dict[str, Path] = {}
     for path in paths:
         if index.setdefault(path.stem, path) != path:
-            warn(f"{path}: left out, as {index[path.stem]} has the same name.")
+            warn(f"{path}: left out as a copy (of {index[path.stem]}).")
     return index
 
 

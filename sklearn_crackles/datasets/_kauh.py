@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from .._notices import warn
 from .._typing import PathLike
-from ._folders import find_sounds, to_bunch
+from ._folders import find_sounds, one_warning, to_bunch
 
 _SOURCE = "Mendeley Data, doi:10.17632/jwyy9np4gv.3"
 _NAME = re.compile(
@@ -20,6 +20,7 @@ _NAME = re.compile(
 _DUPLICATES = {("B", 100), ("D", 100), ("E", 76), ("D", 9)}
 
 
+@one_warning()
 def load_kauh(
     folder: PathLike | None = None,
     *,
@@ -52,7 +53,7 @@ def load_kauh(
     if not wanted or not wanted <= set("BDE"):
         raise ValueError(f"filters must be among 'B', 'D' and 'E'; got {filters!r}.")
     root, sounds = find_sounds(folder, name="kauh", source=_SOURCE)
-    rows = []
+    rows: dict[tuple[int, str], dict[str, Any]] = {}
     for path in sounds:
         if (match := _NAME.fullmatch(path.stem)) is None:
             warn(f"{path}: left out, as it is not named like a KAUH file.")
@@ -60,13 +61,15 @@ def load_kauh(
         row = {"data": str(path), **_labels(match)}
         is_duplicate = (row["filter"], row["patient"]) in _DUPLICATES
         if row["filter"] in wanted and (include_duplicates or not is_duplicate):
-            rows.append(row)
+            first = rows.setdefault((row["patient"], row["filter"]), row)
+            if first is not row:
+                warn(f"{path}: left out as a copy (of {first['data']}).")
     if not rows:
         raise FileNotFoundError(
             f"{root} holds no KAUH file with filters={filters!r}. Get the data from "
             f"{_SOURCE}."
         )
-    return to_bunch(sorted(rows, key=lambda row: (row["patient"], row["filter"])))
+    return to_bunch([rows[key] for key in sorted(rows)])
 
 
 def _labels(match: re.Match[str]) -> dict[str, Any]:

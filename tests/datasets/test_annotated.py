@@ -108,6 +108,32 @@ def test_sprsound_in_the_layout_of_the_full_release(tmp_path):
     }
 
 
+def test_sprsound_in_the_layout_since_2023(tmp_path):
+    events = {"event_annotation": [{"start": 0, "end": 900, "type": "Fine Crackle"}]}
+    labelled = events | {"record_annotation": "DAS"}
+    for patient, number, folder, content in [
+        (1, 1, "Classification/train_classification_{}", labelled),
+        (1, 2, "Classification/valid_classification_{}/2023", labelled),
+        (2, 3, "Classification/valid_classification_{}/2023", labelled),
+        (3, 4, "Detection/test2024_detection_{}", events),
+        (1, 1, "Detection/train_detection_{}", events),
+        (2, 3, "Detection/train_detection_{}", events),
+        (4, 5, "Detection/test2024_detection_{}", {"event_annotation": []}),
+    ]:
+        root, name = tmp_path / "my_tests", f"{patient}_3.5_0_p1_{number}"
+        write_sound(root / folder.format("wav") / f"{name}.wav")
+        (root / folder.format("json")).mkdir(parents=True, exist_ok=True)
+        (root / folder.format("json") / f"{name}.json").write_text(json.dumps(content))
+    with pytest.warns(UserWarning, match="(?s)copy.*3 more.*neither a label") as caught:
+        data = load_sprsound(root, unit="recordings")
+    assert len(caught) == 1
+    assert data.split.tolist() == ["train", "intra_test", "inter_test", "inter_test"]
+    assert data.patient_split.tolist() == ["train", "train", "test", "test"]
+    assert data.year.tolist() == [2022, 2023, 2023, 2024]
+    assert data.annotation.tolist() == ["DAS", "DAS", "DAS", "unknown"]
+    assert data.crackles.all()
+
+
 @pytest.mark.parametrize("load", [load_icbhi, load_sprsound])
 def test_a_missing_folder_says_where_to_get_the_data(load, tmp_path):
     with pytest.raises(FileNotFoundError, match="https://"):

@@ -21,6 +21,14 @@ def test_labels_come_from_untidy_names(tmp_path):
     assert (kauh.site[1], kauh.age[1], kauh.sex[1]) == ("P L L", 9, "M")
 
 
+def test_a_second_copy_is_left_out(tmp_path):
+    (tmp_path / "copy").mkdir()
+    for folder in (tmp_path, tmp_path / "copy"):
+        (folder / "DP1_N,N,P L L,50,M.wav").touch()
+    with pytest.warns(UserWarning, match="left out as a copy"):
+        assert load_kauh(tmp_path).patient.tolist() == [1]
+
+
 def test_a_missing_folder_says_where_to_get_the_data(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"does not exist.*jwyy9np4gv"):
         load_kauh(tmp_path / "absent")
