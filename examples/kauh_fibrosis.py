@@ -1,82 +1,97 @@
-"""Fibrosis against the rest, on the KAUH recordings of real patients.
+"""
+Fibrosis among real patients who all crackle
+============================================
 
-Only six of the patients have fibrosis. That shows that the pipelines run on real
-sound; it cannot validate them, as the intervals make plain. The adaptive detector's
-weights also learned from this data's crackle labels, which flatters it here.
+Heart failure and pneumonia crackle too, so in a clinic the question is not whether
+there are crackles, but whose they are. Here three descriptions of the sound try to
+pick out the patients with fibrosis, beside a model that knows only their age.
+
+The recordings are from King Abdullah University Hospital (KAUH; Fraiwan et al., Data
+in Brief 35:106913, 2021). Download them from Mendeley Data (doi:10.17632/jwyy9np4gv.3)
+into a folder ``kauh``, and name its parent in ``SKLEARN_CRACKLES_DATA``.
 """
 
-import argparse
+# %%
+# The patients
+# ------------
+# Each was recorded once. We keep those with fibrosis, and all others in whom crackles
+# were heard.
 
-from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, StratifiedKFold
-from sklearn.pipeline import Pipeline, make_pipeline
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_crackles import (
-    HEEDetector,
-    IEMFDSeparator,
+    AdaptiveDetector,
+    FeatureExtractor,
     LungSoundFilter,
-    NOCBCThresholdClassifier,
     PatientAverage,
     group_by_patient,
     make_ipf_pipeline,
     nested_cross_validate,
 )
 from sklearn_crackles.datasets import load_kauh
+from sklearn_crackles.plotting import TimingDisplay
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("folder", nargs="?", help="default: $SKLEARN_CRACKLES_DATA/kauh")
-parser.add_argument("--quick", action="store_true", help="take only 12 of the controls")
-args = parser.parse_args()
+kauh = load_kauh(Path(os.environ["SKLEARN_CRACKLES_DATA"]) / "kauh")
+kept = (kauh.target == 1) | kauh.crackles
+files = np.array(kauh.data)[kept]
+diagnosis = np.where(kauh.target[kept] == 1, "fibrosis", "other")
+print(f"{len(files)} real patients, {np.sum(diagnosis == 'fibrosis')} with fibrosis")
 
-kauh = load_kauh(args.folder)
-kept = (kauh.target == 1) | (
-    (kauh.target == 0).cumsum() <= (12 if args.quick else len(kauh.data))
-)
-X = [path for path, is_kept in zip(kauh.data, kept, strict=True) if is_kept]
-y, patient = kauh.target[kept], kauh.patient[kept]
-print(f"{len(X)} real patients, {y.sum()} with fibrosis")
+# %%
+# Where in the breath do the crackles fall?
+# -----------------------------------------
+# The crackles of fibrosis are said to come late in inspiration.
 
-# Rows are recordings, so the splitter must be told who each one is of.
-flat = Pipeline(
-    [
-        ("filter", LungSoundFilter()),
-        ("separate", IEMFDSeparator()),
-        ("detect", HEEDetector()),
-        ("classify", NOCBCThresholdClassifier()),
-    ]
-)
-grid = {
-    "separate__beta1": [1e-2, 1e-3],
-    "separate__window_length": [0.004, 0.006],
-    "detect__m_f": [0.01, 0.025],
-}
-search = GridSearchCV(
-    flat, grid, scoring="roc_auc", cv=StratifiedGroupKFold(3), n_jobs=2
-)
-search.fit(X, y, groups=patient)
-print(
-    f"Flat search: AUC {search.best_score_:.2f} (optimistic) at {search.best_params_}"
-)
+TimingDisplay.from_estimator(AdaptiveDetector(), files, diagnosis)
+plt.show()
 
-# Rows are patients, so no split can leak.
-patients, labels = group_by_patient(X, y, patient)
-averaged = make_pipeline(PatientAverage(flat[:-1]), NOCBCThresholdClassifier())
-grid = {f"patientaverage__transformer__{name}": grid[name] for name in grid}
-search = GridSearchCV(
-    averaged, grid, scoring="roc_auc", cv=StratifiedKFold(3), n_jobs=2
-)
-print(f"By patient: AUC {search.fit(patients, labels).best_score_:.2f} (optimistic)")
+# %%
+# Four models
+# -----------
+# The first counts the crackles, and the second describes their timing and shape. The
+# third takes the 19 acoustic features of Pal's thesis (University of Southampton,
+# 2021), which are meant for high-passed sound.
 
-# The figure to report scores each patient with parameters chosen without them.
-for title, model, candidates in [
-    ("IEM-FD and HEE", averaged, grid),
-    ("The published chain", make_ipf_pipeline("published"), None),
-    (
-        "The adaptive chain",
-        make_ipf_pipeline(),
-        {"average__transformer__detect__sensitivity": [0.5, 0.2, 0.8]},
+patients, labels = group_by_patient(files, diagnosis, kauh.patient[kept])
+acoustic = PatientAverage(
+    make_pipeline(LungSoundFilter(), FeatureExtractor("acoustic"))
+)
+regression = LogisticRegression(C=0.1, class_weight="balanced")
+models = {
+    "Crackle count": (make_ipf_pipeline(), patients),
+    "Crackle profile": (make_ipf_pipeline(features="profile"), patients),
+    "Acoustic features": (
+        make_pipeline(acoustic, StandardScaler(), regression),
+        patients,
     ),
-]:
-    result = nested_cross_validate(
-        model, patients, labels, param_grid=candidates, cv=3, n_jobs=2
+    "Age alone": (regression, kauh.age[kept, np.newaxis]),
+}
+
+# %%
+# How well do they do on patients that they have not seen?
+# --------------------------------------------------------
+# The area under the ROC curve (AUC) is 0.5 for guessing and 1 for a perfect ranking.
+
+_, ax = plt.subplots(figsize=(6, 2.5), layout="constrained")
+for name, (model, X) in models.items():
+    result = nested_cross_validate(model, X, labels, cv=3, n_repeats=6)
+    low, high = result.auc_interval
+    print(f"{name}: AUC {result.auc:.2f} (95% CI {low:.2f} to {high:.2f})")
+    ax.errorbar(
+        result.auc, name, xerr=[[result.auc - low], [high - result.auc]], fmt="o"
     )
-    print(f"\n{title}, nested\n{result}")
+ax.axvline(0.5, color="grey", linestyle=":")
+ax.set(xlim=(0, 1), xlabel="AUC with its 95% interval")
+ax.invert_yaxis()
+plt.show()
+
+# %%
+# With six patients the intervals are too wide to rank the models. The data show that
+# the pipelines run on real sound; they cannot validate them.
