@@ -1,13 +1,25 @@
-"""The subsets of the seven features of Mendes et al. that find crackles best.
+"""
+Which of seven features find crackles?
+======================================
 
-As in the paper, every subset feeds a logistic regression that is scored by Matthews's
-correlation coefficient (MCC). Here the data are SPRSound's stretches, and the folds
-are by patient. It needs the extra ``garch``, and about a quarter of an hour.
+Mendes et al. (2014) tried every subset of seven features in a logistic regression.
+We repeat that on the annotated stretches of SPRSound, and see how much the best
+subset's score owes to having been chosen.
+
+Get the recordings from https://github.com/SJTU-YONGFU-RESEARCH-GRP/SPRSound, and put
+them in a folder ``sprsound`` inside the one that ``SKLEARN_CRACKLES_DATA`` names. The
+example needs the extra ``garch``, and takes about a quarter of an hour.
 """
 
-import argparse
+# %%
+# The features
+# ------------
+# They learn nothing from the data, so computing them before the split leaks nothing.
+# For a quick try, lower the three limits.
+
 from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from sklearn.compose import ColumnTransformer
@@ -20,25 +32,16 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_crackles import FeatureExtractor, LungSoundFilter, RecordingSet
 from sklearn_crackles.datasets import load_sprsound
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "folder", nargs="?", help="default: $SKLEARN_CRACKLES_DATA/sprsound"
-)
-parser.add_argument(
-    "--quick", action="store_true", help="40 stretches, up to 2 features"
-)
-args = parser.parse_args()
+MOST_PER_CLASS = None
+MOST_FEATURES = 7
+N_FOLDS = 5
 
-data = load_sprsound(args.folder)
-rows = np.arange(len(data.data))
-if args.quick:
-    rng = np.random.default_rng(0)
-    rows = np.concatenate(
-        [rng.choice(rows[data.crackles == c], 20, replace=False) for c in (0, 1)]
-    )
+data = load_sprsound()
+order = np.random.default_rng(0).permutation(len(data.data))
+by_class = [order[data.crackles[order] == c][:MOST_PER_CLASS] for c in (0, 1)]
+rows = np.sort(np.concatenate(by_class))
 y, patient = data.crackles[rows], data.patient[rows]
 
-# The features learn nothing, so computing them before the split leaks nothing.
 names = [
     "teager",
     "entropy",
@@ -53,34 +56,51 @@ extractor = make_pipeline(
 )
 X = extractor.transform(RecordingSet(data.data)[rows])
 
-sizes = range(1, 3 if args.quick else 8)
-subsets = [list(s) for size in sizes for s in combinations(range(len(names)), size)]
+# %%
+# Every subset
+# ------------
+# The columns to keep are a parameter like any other. As in the paper, the score is
+# Matthews's correlation coefficient (MCC), which is 0 by chance and 1 at best. The
+# folds keep each patient on one side.
+
+subsets = [
+    list(subset)
+    for size in range(1, MOST_FEATURES + 1)
+    for subset in combinations(range(len(names)), size)
+]
 model = make_pipeline(
     ColumnTransformer([]), LogisticRegression(class_weight="balanced")
 )
-grid = {
-    "columntransformer__transformers": [
-        [("scale", StandardScaler(), s)] for s in subsets
-    ]
-}
-folds = StratifiedGroupKFold(3 if args.quick else 5, shuffle=True, random_state=0)
+choices = [[("scale", StandardScaler(), subset)] for subset in subsets]
+grid = {"columntransformer__transformers": choices}
+folds = StratifiedGroupKFold(N_FOLDS, shuffle=True, random_state=0)
 search = GridSearchCV(model, grid, scoring="matthews_corrcoef", cv=folds)
 
 results = pd.DataFrame(
     {
-        "size": map(len, subsets),
+        "Number of features": map(len, subsets),
         "MCC": search.fit(X, y, groups=patient).cv_results_["mean_test_score"],
-        "features": [", ".join(names[k] for k in subset) for subset in subsets],
+        "Features": [", ".join(names[k] for k in subset) for subset in subsets],
     }
 )
-print("The best subset of each size (optimistic, as each is the best of several)")
-print(
-    results.loc[results.groupby("size")["MCC"].idxmax()].round(3).to_string(index=False)
-)
+best = results.loc[results.groupby("Number of features")["MCC"].idxmax()]
+print(best.round(3).to_string(index=False))
+
+# %%
+# The score to report
+# -------------------
+# The best of many subsets is partly the luckiest. So we choose the subset anew inside
+# each fold, and score it on patients who had no part in the choice.
 
 predicted = np.empty_like(y)
 for train, test in folds.split(X, y, patient):
-    predicted[test] = search.fit(X[train], y[train], groups=patient[train]).predict(
-        X[test]
-    )
-print(f"Subset chosen inside each fold: MCC {matthews_corrcoef(y, predicted):.3f}")
+    search.fit(X[train], y[train], groups=patient[train])
+    predicted[test] = search.predict(X[test])
+nested = matthews_corrcoef(y, predicted)
+print(f"Subset chosen inside each fold: MCC {nested:.3f}")
+
+ax = results.plot.scatter("Number of features", "MCC", alpha=0.5, label="one subset")
+ax.axhline(nested, color="grey", linestyle="--", label="chosen inside each fold")
+ax.set_xticks(best["Number of features"])
+ax.legend()
+plt.show()

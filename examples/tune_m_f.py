@@ -1,13 +1,20 @@
-"""Tune the threshold of HEE against known crackle times, with no classifier.
+"""
+Tuning a detector against known crackle times
+=============================================
 
-This follows Figure 5 of Pal and Barney (2020), but on simulated crackles at 5 dB.
-The paper's real ones vary in height, so its sensitivity falls much sooner.
+If you know when each crackle comes, a detector can be tuned with no classifier and
+no diagnosis. Here we tune ``m_f``, the threshold of the Hilbert energy envelope
+detector, as a share of the envelope's highest peak. This follows Figure 5 of Pal and
+Barney (2020), but on simulated crackles.
 """
 
-import argparse
+# %%
+# The search
+# ----------
+# ``y`` holds the true onsets of each signal, and the scorers match the detected
+# crackles to them. The grid covers the paper's range, 0.01 to 0.03, and goes beyond it.
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
 
@@ -15,24 +22,37 @@ from sklearn_crackles import HEEDetector
 from sklearn_crackles.datasets import make_crackle_signals
 from sklearn_crackles.metrics import make_event_scorer
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="three signals a case")
-n_signals = 3 if parser.parse_args().quick else 51
-
-# The paper's range, and a few values beyond it.
-m_f = [*(np.arange(10, 31) / 1000).tolist(), 0.05, 0.1, 0.2, 0.4]
-scoring = {name: make_event_scorer(name) for name in ("sensitivity", "ppv", "f1")}
-figure, axes = plt.subplots(1, 2, sharey=True, figsize=(9, 4), layout="constrained")
-for ax, case in zip(axes, ["ats_fine", "ats_coarse"], strict=True):
-    simulated = make_crackle_signals(n_signals, case=case, snr=5, random_state=0)
+m_f = [0.01, 0.015, 0.02, 0.025, 0.03, 0.05, 0.1, 0.2, 0.4]
+scoring = {
+    "True crackles that are found": make_event_scorer("sensitivity"),
+    "Detections that are true": make_event_scorer("ppv"),
+    "F1": make_event_scorer("f1"),
+}
+results = {}
+for kind in ["fine", "coarse"]:
+    simulated = make_crackle_signals(6, case=f"ats_{kind}", snr=5, random_state=0)
     search = GridSearchCV(
-        HEEDetector(), {"m_f": m_f}, scoring=scoring, refit="f1", cv=3
+        HEEDetector(), {"m_f": m_f}, scoring=scoring, refit="F1", cv=3
     )
-    search.fit(simulated.data, simulated.onsets)
-    print(f"{case} (simulated): F1 {search.best_score_:.3f} at {search.best_params_}")
-    curves = {name: search.cv_results_[f"mean_test_{name}"] for name in scoring}
+    results[kind] = search.fit(simulated.data, simulated.onsets).cv_results_
+    print(f"{kind} crackles: F1 {search.best_score_:.3f} at {search.best_params_}")
+
+# %%
+# What the threshold trades
+# -------------------------
+# A low threshold takes breath noise for crackles, above all beside coarse ones. The
+# dotted line is the paper's choice.
+
+figure, axes = plt.subplots(1, 2, sharey=True, figsize=(9, 4), layout="constrained")
+for ax, (kind, result) in zip(axes, results.items(), strict=True):
+    curves = {name: result[f"mean_test_{name}"] for name in scoring}
     pd.DataFrame(curves, index=m_f).plot(
-        ax=ax, logx=True, xlabel="m_f", title=f"{case}, simulated"
+        ax=ax, logx=True, xlabel="m_f", title=f"Simulated {kind} crackles"
     )
     ax.axvline(0.025, color="grey", linestyle=":")
 plt.show()
+
+# %%
+# These crackles are all equally high, so a high threshold costs little. The paper's
+# real ones vary in height, and it misses them much sooner. Tune on your own marks:
+# :func:`~sklearn_crackles.read_crackles` reads them from an Audacity label track.

@@ -1,11 +1,21 @@
-"""Normal or abnormal breathing by VGG16, with a threshold that misses few cases.
+"""
+A network that misses few abnormal breaths
+==========================================
 
-This is the two-class reading of Hassan et al., on SPRSound's stretches. The network is
-small and trained from scratch, so two cores do it in a few minutes. It needs the extra
-``deep``. The patients who train it, set the threshold and test it are all different.
+Hassan et al. show spectrograms to the image network VGG16. We train a small one from
+scratch to tell normal from abnormal breathing, and then move its threshold, because
+in screening a missed case costs more than a false alarm.
+
+Get the recordings from https://github.com/SJTU-YONGFU-RESEARCH-GRP/SPRSound, and put
+them in a folder ``sprsound`` inside the one that ``SKLEARN_CRACKLES_DATA`` names. The
+example needs the extra ``deep``, and takes a few minutes on two cores.
 """
 
-import argparse
+# %%
+# Three sets of patients
+# ----------------------
+# The patients who train the network, those who set its threshold and those who test
+# it are all different.
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -22,25 +32,26 @@ from sklearn_crackles.datasets import load_sprsound
 from sklearn_crackles.deep import SpectrogramImage, VGG16Classifier
 from sklearn_crackles.metrics import specificity_score
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument(
-    "folder", nargs="?", help="default: $SKLEARN_CRACKLES_DATA/sprsound"
-)
-parser.add_argument("--quick", action="store_true", help="a tiny network, for 2 epochs")
-args = parser.parse_args()
-size, width, epochs = (32, 0.03, 2) if args.quick else (64, 0.125, 20)
+IMAGE_SIZE = 64
+WIDTH = 0.125
+N_EPOCHS = 20
 
-data = load_sprsound(args.folder)
-images = SpectrogramImage(size).transform(data.data)
+data = load_sprsound()
+images = SpectrogramImage(IMAGE_SIZE).transform(data.data)
 abnormal = data.target != "normal"
 folds = StratifiedGroupKFold(5, shuffle=True, random_state=0)
 test, tune, *rest = (rows for _, rows in folds.split(images, abnormal, data.patient))
 train = np.concatenate(rest)
 
-network = VGG16Classifier(weights=None, width=width, max_epochs=epochs, random_state=0)
-network.fit(images[train], abnormal[train], groups=data.patient[train])
+network = VGG16Classifier(
+    weights=None, width=WIDTH, max_epochs=N_EPOCHS, random_state=0
+).fit(images[train], abnormal[train], groups=data.patient[train])
 
-# F3 counts a missed case as nine false alarms.
+# %%
+# Moving the threshold
+# --------------------
+# The F-score with ``beta=3`` counts a missed case as nine false alarms.
+
 few_misses = make_scorer(fbeta_score, beta=3)
 tuned = TunedThresholdClassifierCV(
     network, scoring=few_misses, cv="prefit", refit=False
@@ -53,6 +64,12 @@ for model, threshold in [(network, 0.5), (tuned, tuned.best_threshold_)]:
         f"sensitivity {recall_score(abnormal[test], predicted):.2f}, "
         f"specificity {specificity_score(abnormal[test], predicted):.2f}"
     )
+
+# %%
+# What it finds
+# -------------
+# On the left are the calls at the new threshold. On the right, crackles and wheezes
+# are each set against normal breathing, at every threshold.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
 ConfusionMatrixDisplay.from_predictions(

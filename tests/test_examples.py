@@ -1,33 +1,31 @@
-"""Every example runs at its small size, and prints what it promises."""
+"""The gallery runs the quick examples. Those that it leaves out run here, shrunk."""
 
 import re
-import runpy
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-NEEDS_RECORDINGS = {"kauh_fibrosis", "mendes_feature_subsets", "vgg16_two_classes"}
-EXPECTED = {
-    "follow_up": r"SIMULATED.*Friedman: chi-squared \d.*visits 2 and 3.*sig_200_500",
-    "kauh_fibrosis": r"18 real patients, 6 with fibrosis(.*nested\nAUC.*?95% CI){3}",
-    "mendes_feature_subsets": r"inside each fold: MCC -?[01]\.\d",
-    "separators_over_snr": r"IEM-FD.*WPST-NST.*\n10( +(0\.[5-9]\d*|1\.0+)){5}",
-    "tune_m_f": r"ats_fine \(simulated\): F1 (0\.9|1\.0).*ats_coarse",
-    "vgg16_two_classes": r"(Threshold [01]\.\d+: sensitivity [01]\.\d.*){2}",
-}
 
 
-@pytest.mark.filterwarnings("ignore:.*non-interactive")
-@pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.py")))
-def test_example(name, request, monkeypatch, capsys):
-    if name in NEEDS_RECORDINGS:
-        request.getfixturevalue("data_folder")
-    if name.startswith("vgg16"):
-        pytest.importorskip("skorch")
-    monkeypatch.setattr(sys, "argv", [name, "--quick"])
-    runpy.run_path(str(EXAMPLES / f"{name}.py"))
+def run_shrunk(name, **settings):
+    code = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8")
+    for setting, value in settings.items():
+        code, n_found = re.subn(rf"(?m)^{setting} = .*", f"{setting} = {value}", code)
+        assert n_found == 1, setting
+    exec(code.replace("plt.show()", "").replace("n_jobs=-1", "n_jobs=1"), {})
     plt.close("all")
-    assert re.search(EXPECTED[name], capsys.readouterr().out, re.DOTALL)
+
+
+def test_mendes_feature_subsets(data_folder, capsys):
+    pytest.importorskip("arch")
+    run_shrunk("mendes_feature_subsets", MOST_PER_CLASS=10, MOST_FEATURES=1, N_FOLDS=3)
+    assert re.search(r"inside each fold: MCC -?[01]\.\d", capsys.readouterr().out)
+
+
+def test_vgg16_two_classes(data_folder, capsys):
+    pytest.importorskip("skorch")
+    run_shrunk("vgg16_two_classes", IMAGE_SIZE=32, WIDTH=0.03, N_EPOCHS=1)
+    printed = capsys.readouterr().out
+    assert len(re.findall(r"Threshold [01]\.\d+: sensitivity [01]\.\d", printed)) == 2
