@@ -1,4 +1,4 @@
-"""The manual's code runs, its links lead somewhere, and its reference is current."""
+"""The manual's code runs, its links lead somewhere, and its reference is complete."""
 
 import re
 import shlex
@@ -7,8 +7,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from docs import build_api
+from sklearn_crackles import __version__
 from sklearn_crackles.cli import main
+from tests.public import public_objects
 from tests.stored.store import write_study
 
 ROOT = Path(__file__).parents[1]
@@ -20,7 +21,13 @@ def text_of(page):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.DOTALL | re.M)
+    return re.findall(rf"^```({language})\n(.*?)^```", text_of(page), re.DOTALL | re.M)
+
+
+def run_commands(script):
+    for line in script.replace("\\\n", "").splitlines():
+        if line.startswith("sklearn-crackles "):
+            assert main([*shlex.split(line, comments=True)[1:], "--jobs", "1"]) == 0
 
 
 def anchors(page):
@@ -28,6 +35,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings}
 
 
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.stem
 )
@@ -36,12 +44,13 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     write_study(tmp_path)
     Path("recordings").mkdir()
     Path("recordings/one.wav").write_bytes(Path("P002.wav").read_bytes())
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("sklearn-crackles "):
-            assert main([*shlex.split(line)[1:], "--jobs", "1"]) == 0
-    # The cluster of the manual is the reader's own; tests/base runs a local one.
-    code = [block for block in blocks(page, "python") if "Client(" not in block]
-    exec("\n".join(code), {})
+    namespace = {}
+    for language, code in blocks(page, "python|sh"):
+        if language == "sh":
+            run_commands(code)
+        # The cluster of the manual is the reader's own; tests/base runs a local one.
+        elif "Client(" not in code:
+            exec(code, namespace)
     plt.close("all")
     assert capsys.readouterr().out
 
@@ -54,5 +63,20 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target)
 
 
-def test_the_reference_is_current():
-    assert text_of(build_api.PAGE) == build_api.render(), "run python -m docs.build_api"
+def test_the_reference_lists_every_public_name():
+    page = text_of(ROOT / "docs" / "reference.md")
+    listed = {f"sklearn_crackles.{name}" for name in re.findall(r"\w[\w.]*\w", page)}
+    assert set(public_objects()) - listed == set()
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {__version__}\n" in text_of(ROOT / "CITATION.cff")
+
+
+def test_the_table_of_study_sizes_follows_from_its_formulas():
+    page, formulas = ROOT / "docs" / "planning.md", {}
+    exec(blocks(page, "python")[0][1], formulas)
+    auc, share = formulas["auc_margin"], formulas["share_margin"]
+    for n in (10, 25, 50, 100, 250):
+        margins = [auc(0.75, n, n), auc(0.85, n, n), share(0.8, n)]
+        assert f"| {n} | ±{' | ±'.join(f'{m:.2f}' for m in margins)} |" in text_of(page)

@@ -1,0 +1,105 @@
+"""Settings of the manual: ``python -m sphinx -W docs build/manual``.
+
+The site builds and reads offline, so it uses neither intersphinx nor MathJax.
+"""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+
+import sklearn_crackles
+
+ROOT = Path(__file__).parents[1]
+DATA_VARIABLE = "SKLEARN_CRACKLES_DATA"
+# These take minutes, and run only with ``-t slow``.
+SLOW_EXAMPLES = {"mendes_feature_subsets", "vgg16_two_classes"}
+
+
+def should_run(example: Path) -> bool:
+    """Tell whether an example is quick enough, and has the data that it needs."""
+    if example.stem in SLOW_EXAMPLES and "slow" not in tags:  # noqa: F821
+        return False
+    needs_data = DATA_VARIABLE in example.read_text(encoding="utf-8")
+    return bool(os.environ.get(DATA_VARIABLE)) or not needs_data
+
+
+if os.environ.get(DATA_VARIABLE):  # The gallery runs each example from its own folder.
+    os.environ[DATA_VARIABLE] = str(Path(ROOT, os.environ[DATA_VARIABLE]).resolve())
+
+project = "sklearn_crackles"
+author = "the sklearn_crackles developers"
+copyright = f"2026, {author}"
+release = sklearn_crackles.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_templates"]
+myst_heading_anchors = 4
+smartquotes = False  # They would turn the "--" of an option into a dash.
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+
+_RUN = [path.stem for path in sorted(ROOT.glob("examples/*.py")) if should_run(path)]
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "filename_pattern": rf"[\\/]({'|'.join(_RUN)})\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"{project} {release}"
+html_math_renderer = "mathml"
+html_show_sourcelink = False
+html_sidebars = {"index": [], "tutorial": [], "glossary": []}
+html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+
+
+def adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
+    """Open with the README, and lead links to examples into the gallery."""
+    if name == "index":
+        app.env.note_dependency(ROOT / "README.md")
+        readme = (ROOT / "README.md").read_text(encoding="utf-8")
+        source[0] = f"{readme.replace('](docs/', '](')}\n{source[0]}"
+    source[0] = re.sub(
+        r"\]\((?:\.\./)?examples/(?:(\w+)\.py|README\.rst)?\)",
+        lambda link: f"](auto_examples/{link[1] or 'index'}.rst)",
+        source[0],
+    )
+
+
+def skip_foreign(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> Any:
+    """Leave the methods that come from scikit-learn and Python to their manuals."""
+    origin = getattr(member, "__module__", None) or ""
+    is_generated = re.fullmatch(r"set_\w+_request", name)
+    is_foreign = callable(member) and not origin.startswith(project)
+    return True if is_generated or is_foreign else None
+
+
+def write_mathml(writer: Any, node: nodes.Element) -> None:
+    """Write a formula as MathML, which browsers draw without a script."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    writer.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    """Connect the functions above."""
+    app.connect("source-read", adapt_page)
+    app.connect("autodoc-skip-member", skip_foreign)
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
