@@ -17,8 +17,8 @@ import soundfile
 from sklearn.base import BaseEstimator
 
 import sklearn_crackles as skc
-from docs.build_api import public_objects
 from sklearn_crackles.cli import main
+from tests.public import public_objects
 
 
 def cohort():
