@@ -56,7 +56,6 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "filename_pattern": rf"[\\/]({'|'.join(_RUN)})\.py$",
-    "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "remove_config_comments": True,
     "write_computation_times": False,
@@ -64,10 +63,16 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"{project} {release}"
+html_copy_source = False
 html_math_renderer = "mathml"
-html_show_sourcelink = False
 html_sidebars = {"index": [], "tutorial": [], "glossary": []}
-html_theme_options = {"header_links_before_dropdown": 6, "navbar_align": "left"}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    "navbar_align": "left",
+    "secondary_sidebar_items": {"**": ["page-toc"], "auto_examples/*": []},
+}
 
 
 def adapt_page(app: Sphinx, name: str, source: list[str]) -> None:

@@ -54,8 +54,8 @@ display = DetectionDisplay.from_estimator(detector, marked, window=(14.7, 15.7))
 plt.show()
 
 # %%
-# This is the crackle of which the detector is surest. Its two-cycle duration (2CD)
-# decides whether it is called fine or coarse.
+# After the artefact, this is the crackle of which the detector is surest. Its two-cycle
+# duration (2CD) decides whether it is called fine or coarse.
 
 clear = display.crackles[display.crackles.onset > 13]
 CrackleDisplay(recording, clear, index=clear.score.argmax()).plot()

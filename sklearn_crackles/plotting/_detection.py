@@ -38,7 +38,8 @@ class DetectionDisplay:
     Both show the sound above 75 Hz, since rumble would hide the crackles. Their
     scales follow the usual level, so a loud knock is cut short and does not
     flatten the rest. Crackles that are marked on the recording are ticks under
-    the waveform, and its artefacts are hatched.
+    the waveform, and its artefacts are hatched. The legend counts all that is
+    drawn, even inside an artefact.
 
     Parameters
     ----------
@@ -218,7 +219,7 @@ def _draw_marks(ax: Any, recording: Recording, start: float, end: float) -> None
         label = counted(onset.size, "marked crackle")
         _draw_row(ax, onset, 0.03, color="black", marker="|", ms=8, label=label)
     if recording.artefacts is not None:
+        first, last = np.clip(recording.artefacts, start, end).T
+        shown = first < last
         style = {"facecolor": ("white", 0.6), "edgecolor": "grey", "hatch": "///"}
-        _shade(
-            ax, *recording.artefacts.T, linewidth=0, zorder=3, label="artefact", **style
-        )
+        _shade(ax, first[shown], last[shown], lw=0, zorder=3, label="artefact", **style)

@@ -8,11 +8,10 @@ import soundfile
 from numpy.testing import assert_allclose
 
 from sklearn_crackles import Recording
-from sklearn_crackles.io._player import recording_html
 
 
 def heard(recording):
-    encoded = re.search(r'base64,(.*?)"', recording_html(recording))[1]
+    encoded = re.search(r'base64,(.*?)"', recording._repr_html_())[1]
     return soundfile.read(io.BytesIO(base64.b64decode(encoded)))
 
 
@@ -37,14 +36,15 @@ def test_silence_stays_silent(samples):
 def test_a_long_recording_is_cut_and_says_so():
     recording = Recording(np.random.default_rng(0).normal(size=200_000), 1000)
     assert heard(recording)[0].size == 60 * 8000
-    assert "first 60 s" in recording_html(recording)
+    assert "first 60 s" in recording._repr_html_()
 
 
+@pytest.mark.xdist_group("browser")
 def test_a_browser_shows_the_name_as_text_and_reads_the_sound(browser, tmp_path):
     name = "<img src=x><b>left</b> & right"
     sound = np.random.default_rng(0).normal(size=6000)
     page = tmp_path / "cell.html"
-    page.write_text(recording_html(Recording(sound, 2000, name=name)))
+    page.write_text(Recording(sound, 2000, name=name)._repr_html_())
     browser.get(page.as_uri())
     assert name in browser.find_element("tag name", "code").text
     assert not browser.find_elements("css selector", "img, b")

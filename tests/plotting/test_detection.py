@@ -74,3 +74,5 @@ def test_marked_crackles_and_artefacts_are_shown_beside_those_found():
     assert_array_equal(above.lines[-1].get_xdata(), [1, 6])
     (span,) = above.collections[0].get_paths()
     assert_allclose(span.get_extents().intervalx, [2, 3.5])
+    later = DetectionDisplay(recording, window=(5, 8)).plot()
+    assert legend(later.ax_[0]) == ["1 marked crackle"]
