@@ -125,8 +125,12 @@ def process_files(
     paths: Sequence[PathLike],
     args: argparse.Namespace,
     fate: str = "error",
+    **needs: Any,
 ) -> list[Result | Failure]:
-    """Apply a function to each file. One that fails is named, and the rest go on."""
+    """Apply a function to each file. One that fails is named, and the rest go on.
+
+    ``needs`` are the ``steps`` and ``returns_sound`` of ``map_recordings``.
+    """
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
     # Processes take seconds to start, but Matplotlib is not safe in threads.
@@ -140,6 +144,7 @@ def process_files(
         prefer="processes" if needs_processes else "threads",
         progress=None if args.quiet else args.command,
         on_error=Failure,
+        **needs,
     )
     for path, result in zip(paths, results, strict=True):
         if isinstance(result, Failure):

@@ -11,12 +11,15 @@ from numpy.testing import assert_allclose
 
 from sklearn_crackles import (
     AdaptiveDetector,
+    Recording,
     make_ipf_pipeline,
     read_crackles,
     read_cycles,
     read_recording,
 )
 from sklearn_crackles.cli import main
+from sklearn_crackles.features import crackle_table
+from sklearn_crackles.quality import FLAGS
 
 
 def test_rows_equal_the_library(study, run):
@@ -115,3 +118,100 @@ def test_an_empty_folder_is_an_error(study, run):
         1,
         "error: empty: the folder holds no sound files.\n",
     )
+
+
+def table_of(output):
+    return pd.read_csv(io.StringIO(output))
+
+
+def test_corrected_labels_are_counted(study, run):
+    before = table_of(run("analyze sounds/02.wav --labels labels")[1]).iloc[0]
+    track = study / "labels/02.labels.txt"
+    (study / "t.csv").write_text(
+        "file,marks,crackle_marks\nsounds/02.wav,labels/02.labels,labels/02.labels\n"
+    )
+    counts = ["n_crackles", "n_breaths", "crackles_per_breath", "fine_share"]
+    assert table_of(run("analyze t.csv")[1]).loc[0, counts].tolist() == list(
+        before[counts]
+    )
+
+    breaths = read_cycles(track)
+    assert (before["n_crackles"] > 2, len(breaths) > 1) == (True, True)
+    kept = [line for line in track.read_text().splitlines() if "crackle" not in line]
+    first, second = breaths.start[:2] + 0.2
+    kept += [f"{first}\t{first}\tfine crackle", f"{second}\t{second}\tcoarse crackle"]
+    track.write_text("\n".join(kept))
+    status, output, errors = run("analyze t.csv --quiet")
+    assert (status, errors) == (0, "")
+    expected = [2, len(breaths), 2 / len(breaths), 0.5]
+    assert_allclose(table_of(output).loc[0, counts].tolist(), expected, rtol=1e-5)
+
+    track.write_text("\n".join([*kept, f"{second - 0.1}\t{second + 0.4}\tArtefact"]))
+    after = table_of(run("analyze t.csv --labels again")[1]).iloc[0]
+    expected = [1, len(breaths) - 1, 1 / (len(breaths) - 1), 1]
+    assert_allclose(after[counts].tolist(), expected, rtol=1e-5)
+    assert_allclose(after["crackles_per_second"], 1 / (after["duration"] - 0.5), 1e-5)
+    assert "artefact" in (study / "again/02.labels.txt").read_text()
+    # The corrections are an input now, so a new export must not replace them.
+    assert "is an input" in run("analyze t.csv --labels labels")[2]
+
+
+def test_a_table_may_list_each_channel_of_a_file(study, run):
+    pair = np.c_[[read_recording(f"sounds/0{k}.wav").samples[:30_000] for k in (0, 2)]]
+    soundfile.write("two.wav", pair.T, 4000, "FLOAT")
+    (study / "t.csv").write_text("file,patient,channel\ntwo.wav,007,0\ntwo.wav,007,1\n")
+    assert run("analyze t.csv -o out.csv --labels o --crackle-table each.csv")[0] == 0
+    table = pd.read_csv("out.csv", dtype={"patient": str})
+    truth = crackle_table([Recording(row, 4000) for row in pair])
+    assert table["patient"].tolist() == ["007", "007"]
+    assert table["n_crackles"].tolist() == np.bincount(truth["recording"]).tolist()
+    assert len(list((study / "o").iterdir())) == 2
+    each, numbers = pd.read_csv("each.csv"), ["recording", "onset", "pitch", "position"]
+    assert_allclose(each[numbers], truth[numbers], rtol=1e-5)
+    assert each["channel"].equals(each["recording"])
+
+
+def test_later_columns_follow_the_first(study, run):
+    table = table_of(run("analyze sounds/02.wav")[1])
+    measures = list(table)[15:18]
+    assert list(table)[14] == "handling_noise"
+    assert set(list(table)[11:]) == {*FLAGS, *measures}
+    expected = AdaptiveDetector(measures=measures).transform(["sounds/02.wav"])
+    assert_allclose(table[measures], expected, rtol=1e-5)
+
+
+def test_every_file_of_sound_in_a_folder_is_used_or_reported(study, run):
+    (study / "mixed").mkdir()
+    sound = read_recording("sounds/02.wav").samples
+    for name in ["a.caf", "b.w64", "c.au", "d.ogg", "e.ogg"]:
+        soundfile.write(f"mixed/{name}", sound, 4000)
+    for name, content in [
+        ("f.zsa", b"?"),
+        ("g.mat", b"MATLAB 5.0 MAT-file"),
+        ("h", b"?"),
+    ]:
+        (study / "mixed" / name).write_bytes(content)
+    status, output, errors = run("analyze mixed")
+    assert (status, len(table_of(output)), errors.count("lossy")) == (1, 5, 1)
+    assert "f.zsa: not a readable" in errors
+    assert "g.mat is a MATLAB" in errors
+
+
+def test_a_faulty_table_is_named_and_the_rest_written(study, run):
+    (study / "t.csv").write_text("file\ngone.wav\n")
+    status, output, errors = run("analyze t.csv sounds/00.wav")
+    assert (status, len(table_of(output))) == (1, 1)
+    assert "t.csv, row 2" in errors
+
+
+def test_the_review_lists_every_file_and_is_no_input(study, run):
+    (study / "few").mkdir()
+    shutil.copy("sounds/02.wav", "few")
+    (study / "few/bad.wav").touch()
+    for _ in range(2):
+        status, output, errors = run("analyze few --review few/review")
+        assert (status, len(table_of(output))) == (1, 1)
+    assert "index.html" in errors
+    page = (study / "few/review/index.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ["02.wav", "bad.wav", "the file is empty"])
+    assert len(list(study.glob("few/review/media/*"))) == 2
