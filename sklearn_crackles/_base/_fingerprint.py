@@ -17,8 +17,10 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .._notices import collect
 from ..dsp._filters import butterworth, resample
+from ..io._audio import sound_size
 from ..recording import Recording
-from ._input import Item, load
+from ._input import Item
+from ._loading import Needs, load_for
 
 # Stored models hold landmarks, so none of these may ever change.
 _RATE = 2000
@@ -48,7 +50,7 @@ def fingerprint(item: Item) -> Fingerprint | None:
     """
     if isinstance(item, Recording):
         if item not in _of_recordings:
-            _of_recordings[item] = _measure(item)
+            _of_recordings[item] = _measure(item.original, item.original.sample_rate)
         return _of_recordings[item]
     try:
         status = Path(item).stat()
@@ -84,12 +86,13 @@ def are_known(new: Iterable[Fingerprint], known: Iterable[Fingerprint]) -> list[
 @functools.lru_cache(maxsize=20_000)
 def _of_file(path: os.PathLike, *version: int) -> Fingerprint:
     with collect():
-        return _measure(load(path))
+        recording = load_for(path, Needs(only_4_khz=True), os.fspath(path))
+        return _measure(recording, sound_size(path)[1])
 
 
-def _measure(recording: Recording) -> Fingerprint:
-    sound, rate = recording.original.samples, recording.original.sample_rate
-    sound = resample(sound[: round(_LONGEST * rate)], rate, _RATE)
+def _measure(recording: Recording, stored_rate: float) -> Fingerprint:
+    rate = recording.sample_rate
+    sound = resample(recording.samples[: round(_LONGEST * rate)], rate, _RATE)
     power = butterworth(sound, _RATE, low=_BAND[0], high=_BAND[1], order=2) ** 2
     for _ in range(3):
         power = uniform_filter1d(power, _SMOOTHING)
@@ -97,6 +100,8 @@ def _measure(recording: Recording) -> Fingerprint:
     peaks = np.flatnonzero(is_peak & (power > 1e-10 * power.max()))
     gaps = np.minimum(np.diff(peaks) // _GAP_UNIT, 255)
     if gaps.size < _N_GAPS:
-        return Fingerprint(rate, np.empty(0, np.int64))
+        return Fingerprint(stored_rate, np.empty(0, np.int64))
     digits = 256 ** np.arange(_N_GAPS, dtype=np.int64)
-    return Fingerprint(rate, np.unique(sliding_window_view(gaps, _N_GAPS) @ digits))
+    return Fingerprint(
+        stored_rate, np.unique(sliding_window_view(gaps, _N_GAPS) @ digits)
+    )

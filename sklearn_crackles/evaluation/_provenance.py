@@ -24,7 +24,13 @@ def remember_training(model: Any, X: Any) -> None:
 
 
 def warn_of_overlap(model: Any, X: Any, patient: Iterable[Any]) -> None:
-    """Warn of audio that the model was fitted on, and of other sample rates.
+    """Warn of audio that the model was fitted on, and of other sample rates."""
+    for message in doubts_about_audio(model, X, patient):
+        warn(message)
+
+
+def doubts_about_audio(model: Any, X: Any, patient: Iterable[Any]) -> Iterator[str]:
+    """Say what speaks against ``X`` as new recordings of the kind that a model knows.
 
     ``patient`` names each row of ``X``. Only Recordings and files are looked at.
     """
@@ -37,7 +43,7 @@ def warn_of_overlap(model: Any, X: Any, patient: Iterable[Any]) -> None:
     if not sounds:
         return
     if not (known := _training_audio(model)):
-        warn(
+        yield (
             "The model has no record of its training audio (release 0.1.0 kept none), "
             "so reused audio and the sample rates cannot be checked."
         )
@@ -46,19 +52,19 @@ def warn_of_overlap(model: Any, X: Any, patient: Iterable[Any]) -> None:
     repeats = zip(owners, are_known(new, known), strict=True)
     if reused := list(dict.fromkeys(str(who) for who, is_known in repeats if is_known)):
         more = ", ..." if len(reused) > _MOST_NAMED else ""
-        warn(
+        yield (
             f"The audio of {len(reused)} of {len(set(owners))} patients was in the "
             f"training study, so the result is no external validation: "
             f"{', '.join(reused[:_MOST_NAMED])}{more}."
         )
-    warn_of_other_rates(model, [sound.sample_rate for sound in new])
+    yield from doubts_about_rates(model, [sound.sample_rate for sound in new])
 
 
-def warn_of_other_rates(model: Any, sample_rates: Iterable[float]) -> None:
-    """Warn of sample rates that the model is known not to have been fitted on."""
+def doubts_about_rates(model: Any, sample_rates: Iterable[float]) -> Iterator[str]:
+    """Say so if the model is known not to have been fitted at these sample rates."""
     known = {sound.sample_rate for sound in _training_audio(model)}
     if known and (others := set(sample_rates) - known):
-        warn(
+        yield (
             f"The sample rates differ: the model was fitted on {_hertz(known)}, but "
             f"there are recordings at {_hertz(others)}. That suggests another "
             "stethoscope, on which its cut-off may not hold."
