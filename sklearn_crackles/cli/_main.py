@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._version import __version__
-from . import _analyze, _demo, _evaluate, _predict
+from . import _analyze, _demo, _evaluate, _predict, _validate
 from ._common import say
 
 _COMMANDS = {
@@ -14,6 +14,7 @@ _COMMANDS = {
     "analyze": _analyze,
     "evaluate": _evaluate,
     "predict": _predict,
+    "validate": _validate,
 }
 
 

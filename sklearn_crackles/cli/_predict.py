@@ -1,38 +1,35 @@
-"""Apply a model from evaluate to the patients of a table."""
+"""Apply a model from evaluate to the patients of a table, or the files of a folder."""
 
 import argparse
-from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import joblib
-import numpy as np
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
-
-from ..classification import NOCBCThresholdClassifier
-from ..patients import PatientAverage
+from .._notices import warn
+from .._typing import PathLike
+from ..evaluation._provenance import doubts_about_rates
+from ..io._audio import MarkedPath
 from ._common import (
-    Failure,
     add_run_options,
     add_study_arguments,
     check_outputs,
     check_table_output,
-    crackles_per_breath,
     files_of_study,
-    process_files,
     read_study,
+    say,
     write_table,
 )
+from ._files import sound_files
+from ._model_file import add_model_argument, read_model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument(
-        "model",
-        type=Path,
-        help="model.pkl; a pickle can run code, so use only one that you trust",
-    )
+    add_model_argument(parser)
     add_study_arguments(parser)
+    parser.epilog = "In place of the table, a folder gives a row for each sound file."
     parser.add_argument(
         "-o",
         "--output",
@@ -45,41 +42,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write a row for each patient; return 1 if any recording could not be used."""
+    from ..report._model import PatientModel, failures
+
+    model = PatientModel(read_model(args.model), args.jobs)
+    frame, inputs = _read_folder(args) if args.table.is_dir() else _read_table(args)
+    check_outputs([args.output], [args.model, *inputs])
+    check_table_output(args.output)
+    findings = model.screen(frame, flagged=None, verbose=not args.quiet)
+    for failure in (failed := failures(frame, findings)):
+        say(f"error: {failure}")
+    for message in doubts_about_rates(model.pipeline, findings["sample_rate"].dropna()):
+        warn(message)
+    used = frame[findings["excluded"] == ""]
+    write_table(args.output, model.predict(used, frame["patient"].unique()))
+    return int(bool(failed))
+
+
+def _read_table(args: argparse.Namespace) -> tuple["pd.DataFrame", list[PathLike]]:
+    study = read_study(args, require_label=False)
+    return study.frame, files_of_study(args, study)
+
+
+def _read_folder(args: argparse.Namespace) -> tuple["pd.DataFrame", list[PathLike]]:
+    """Take each file for a patient: a subfolder may be one, but may be a ward."""
     import pandas as pd
 
-    average, classifier = _read_model(args.model)
-    study = read_study(args, require_label=False)
-    check_outputs([args.output], [args.model, *files_of_study(args, study)])
-    check_table_output(args.output)
-    counts = process_files(
-        partial(crackles_per_breath, average.transformer_), study.data, args
-    )
-    values = pd.Series([np.nan if isinstance(n, Failure) else n for n in counts])
-    table = (
-        values.groupby(pd.Series(study.patient, name="patient"), sort=False)
-        .agg(n_recordings="count", crackles_per_breath="mean")
-        .assign(threshold=classifier.threshold_)
-    )
-    # A patient with no usable recording gets no label, not the commoner one.
-    known = table.dropna()[["crackles_per_breath"]]
-    means = known if hasattr(classifier, "feature_names_in_") else known.to_numpy()
-    table["predicted"] = pd.Series(
-        classifier.predict(means) if len(known) else None, known.index, dtype=object
-    )
-    write_table(args.output, table.reset_index())
-    return int(values.isna().any())
-
-
-def _read_model(path: Path) -> tuple[PatientAverage, NOCBCThresholdClassifier]:
-    try:
-        model = joblib.load(path)
-    except OSError:
-        raise
-    except Exception as error:  # Unpickling another kind of file can raise anything.
-        raise ValueError(f"{path}: not a model file ({error!r}).") from error
-    steps = [step for _, step in model.steps] if isinstance(model, Pipeline) else []
-    if [type(step) for step in steps] == [PatientAverage, NOCBCThresholdClassifier]:
-        check_is_fitted(steps[1])
-        if list(steps[0].get_feature_names_out()) == ["crackles_per_breath"]:
-            return steps[0], steps[1]
-    raise ValueError(f"{path}: not a model from evaluate or make_ipf_pipeline.")
+    if not (paths := sound_files(args.table)):
+        raise ValueError(f"{args.table} holds no sound file.")
+    rows = [
+        (path.relative_to(args.table).as_posix(), MarkedPath(str(path), args.channel))
+        for path in paths
+    ]
+    return pd.DataFrame(rows, columns=["patient", "data"]), [*paths]

@@ -20,21 +20,23 @@ def edit(study, *pairs):
     (study / "study.csv").write_text(text)
 
 
+QUICK = "--folds 3 --repeats 1"
+
+
 @pytest.mark.parametrize("method", ["adaptive", "published"])
 def test_report_predictions_and_model_agree(method, study, run):
-    assert (
-        run(f"evaluate study.csv -o out --method {method} --folds 3 --seed 41")[0] == 0
-    )
+    assert run(f"evaluate study.csv -o out --method {method} {QUICK} --seed 41")[0] == 0
     predictions = pd.read_csv("out/predictions.csv", dtype={"patient": str})
     assert predictions["patient"].tolist() == [f"{k:03d}" for k in range(1, 13)]
-    auc = roc_auc_score(predictions["label"] == "IPF", predictions["score"])
+    folds = [rows for _, rows in predictions.groupby("fold")]
+    auc = np.mean([roc_auc_score(f["label"] == "IPF", f["score"]) for f in folds])
     report = (study / "out/report.html").read_text()
     assert f"<td>AUC</td><td>{auc:.2f}</td>" in report
     assert "<td>Seed</td><td>41</td>" in report
-    assert re.findall(r'(?:src|href)="(\w+)', report) == ["data"] * 3
+    assert set(re.findall(r'(?:src|href)="([^;"]+)', report)) == {"data:image/svg+xml"}
 
     content = (study / "out/model.pkl").read_bytes()
-    assert b"sklearn_crackles-" not in content  # the temporary cache
+    assert b".wav" not in content  # File names can identify patients.
     loaded = load_study("study.csv")
     expected = pickle.loads(content).predict(
         group_by_patient(loaded.data, None, loaded.patient)[0]
@@ -53,7 +55,7 @@ def test_unusable_recordings_are_listed_and_names_stay_text(study, run):
     os.truncate("sounds/00.wav", 9000)
     soundfile.write("sounds/01.wav", np.zeros(40_000), 4000)
     edit(study, (",IPF", ",<script>$^$"), (",001,", ",<b>1,"), (",002,", ",=2+2,"))
-    status, _, errors = run("evaluate study.csv -o out --folds 3")
+    status, _, errors = run(f"evaluate study.csv -o out {QUICK}")
     report = (study / "out/report.html").read_text()
     assert status == 0
     assert "excluded: " in errors
@@ -66,7 +68,7 @@ def test_unusable_recordings_are_listed_and_names_stay_text(study, run):
 
     status, output, _ = run("predict out/model.pkl study.csv")
     assert status == 1
-    assert re.search(r"\n<b>1,0,,[\d.]+,\n", output)
+    assert re.search(r"\n<b>1,0,,[\d.]+,+\n", output)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +78,10 @@ def test_unusable_recordings_are_listed_and_names_stay_text(study, run):
         ([("non-IPF", "IPF")], "", "two classes"),
         ([("non-IPF", "COPD")], "", "--positive"),
         ([], "--positive asthma", "--positive"),
+        ([], "--covariates age", "no covariate 'age'"),
+        ([], "--sites base", "no column 'site'"),
+        ([], "--features profile --measure n_crackles", "goes with the count"),
+        ([], "--repeats 0", "n_repeats"),
         ([("03.wav", "99.wav")], "", "row 5"),
     ],
 )
@@ -89,7 +95,10 @@ def test_a_message_instead_of_a_number(pairs, options, message, study, run):
 
 def test_the_disease_against_several_others(study, run):
     edit(study, ("001,non-IPF", "001,COPD"))
-    assert run("evaluate study.csv -o out --positive ipf --folds 3")[0] == 0
+    status, output, _ = run(f"evaluate study.csv -o out --positive ipf {QUICK}")
+    assert status == 0
+    assert "Pooled as the rest: non-IPF (5), COPD (1)" in output
+    assert pd.read_csv("out/tables/diagnoses.csv")["controls"].tolist() == [5, 1]
     assert set(pd.read_csv("out/predictions.csv")["label"]) == {"IPF", "not IPF"}
 
 
@@ -98,7 +107,54 @@ def test_the_table_is_not_overwritten(study, run):
     assert "is an input" in run("evaluate predictions.csv -o .")[2]
 
 
-@pytest.mark.parametrize("content", [b"file,patient\n", pickle.dumps([1]), b""])
-def test_predict_refuses_what_is_no_model(content, study, run):
-    (study / "model.pkl").write_bytes(content)
-    assert "model.pkl: not a model" in run("predict model.pkl study.csv")[2]
+def test_the_profile_beside_the_count_and_a_covariate(study, run):
+    table = pd.read_csv("study.csv", dtype=str)
+    table["Age"] = table["patient"].astype(int) + 40 * (table["label"] == "IPF")
+    table.to_csv("study.csv", index=False)
+    options = f"--features profile --covariates age {QUICK}"
+    status, output, _ = run(f"evaluate study.csv -o out {options}")
+    assert status == 0
+    assert "Covariates alone: AUC 1.00" in output
+    assert "Caution: The groups differ in Age" in output
+    models = pd.read_csv("out/tables/models.csv").set_index("model")["auc"]
+    assert (
+        f"AUC         {models['Count alone']:.2f}"
+        in (run(f"evaluate study.csv -o count {QUICK}")[1])
+    )
+    # The model needs only sound.
+    assert run("predict out/model.pkl sounds")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("measure", "is_searched"),
+    [
+        ("crackles_per_second", True),
+        ("expected_crackles_per_second", False),
+        ("breathing_rate", False),
+    ],
+)
+def test_only_parameters_that_act_are_searched(measure, is_searched, study, run):
+    assert run(f"evaluate study.csv -o out --measure {measure} {QUICK}")[0] == 0
+    assert (study / "out/figures/grid.svg").exists() == is_searched
+    assert pd.read_csv("out/predictions.csv").columns[5] == measure
+
+
+def test_a_site_gives_the_same_result_chosen_or_as_a_row(study, run):
+    table = pd.read_csv("study.csv", dtype=str).assign(site=["Base", "apex"] * 12)
+    # At the apex, each patient has the sound of one from the other class.
+    apex = table.query("site == 'apex'")
+    order = apex.sort_values("label", kind="stable").index
+    table.loc[order, "file"] = table.loc[np.roll(order, 6), "file"].to_numpy()
+    table.to_csv("study.csv", index=False)
+    options = f"--measure expected_crackles_per_breath {QUICK}"
+    run(f"evaluate study.csv -o all {options}")
+    output = run(f"evaluate study.csv -o base --sites base {options}")[1]
+    by_site = pd.read_csv("all/tables/sites.csv").set_index("site")["auc"]
+    assert by_site["apex"] < 0.5 < by_site["Base"]
+    assert f"AUC         {by_site['Base']:.2f}" in output
+    assert pd.read_csv("base/tables/flow.csv")["recordings"].tolist() == [24, 12, 12]
+
+    status, output, _ = run("predict base/model.pkl study.csv")
+    assert (status, set(pd.read_csv(io.StringIO(output))["n_recordings"])) == (0, {1})
+    assert "every recording is used" in run("predict base/model.pkl sounds")[2]
+    assert "no site 'knee'" in run("evaluate study.csv -o x --sites base,knee")[2]

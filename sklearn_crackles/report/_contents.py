@@ -1,0 +1,243 @@
+"""Everything that a report says, worked out from a result and the study's table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base._stateless import recording_steps
+from ..evaluation import NestedResult, compare_results
+from ..evaluation._provenance import doubts_about_audio
+from . import _accuracy, _cautions, _comparisons, _figures, _participants
+from ._model import PatientModel, patient_pipeline, side_by_side
+from ._page import render
+
+FIGURES = ("roc", "calibration", "groups", "models", "diagnoses", "sites", "grid")
+TABLES = (
+    *("flow", "labels", "baseline", "accuracy", "confusion"),
+    *("models", "diagnoses", "sites", "grid", "excluded", "flagged"),
+)
+
+
+class Contents:
+    """The tables, figures and sentences of a ``StudyReport``, which has the details."""
+
+    def __init__(
+        self,
+        result: Any,
+        model: Any,
+        frame: pd.DataFrame | None,
+        findings: pd.DataFrame | None,
+        covariates: str | Sequence[str],
+        comparisons: Mapping[str, Any] | None,
+        prevalence: float,
+    ) -> None:
+        self.result, self.model = result, model
+        self.is_nested = isinstance(result, NestedResult)
+        self.labels = _comparisons.labels_of(result)
+        self.is_case = self.labels == result.pos_label
+        self.frame, self.findings = _align(self.labels, frame, findings)
+        self.used = self.frame[self.findings["excluded"] == ""]
+        self.has_recordings = not {"file", "data"}.isdisjoint(self.frame)
+        self.diagnosis = self.used.groupby("patient")["label"].first()[
+            self.labels.index
+        ]
+        self.disease, self.other = self._class_names()
+        self.covariates = _participants.find_covariates(self.frame, covariates)
+
+        pipeline = patient_pipeline(model) if "data" in self.frame else None
+        self.runner = None if pipeline is None else PatientModel(pipeline)
+        self.values = self.runner and self.runner.values(self.used)
+        self.others = dict(comparisons or {})
+        for other in self.others.values():
+            compare_results(other, result)  # It says why, if they are not paired.
+        if self.covariates:
+            self.others |= _comparisons.covariate_results(
+                result, self.used, self.covariates, self.runner
+            )
+        tables = self._study_tables() | self._result_tables(prevalence)
+        self.tables = {
+            name: tables[name] for name in TABLES if len(tables.get(name, ()))
+        }
+        self.predictions = self._predictions()
+        self.cautions = list(self._find_cautions())
+        self.methods = " ".join(render("methods.txt", **self._context()).split())
+
+    @cached_property
+    def figures(self) -> dict[str, _figures.Figure]:
+        """The pictures that apply to this study."""
+        figures = {"roc": _figures.roc_figure(self.result)}
+        if _accuracy.has_probabilities(self.result):
+            table = _accuracy.calibration_table(self.result)
+            figures["calibration"] = _figures.calibration_figure(table)
+        if self.runner:
+            table = pd.concat(
+                [self.diagnosis, self.values[self.runner.measure]], axis=1
+            )
+            figures["groups"] = _figures.group_figure(
+                table.rename_axis("patient").reset_index(), self.runner.threshold
+            )
+        for name in ("models", "diagnoses", "sites"):
+            if name in self.tables:
+                figures[name] = _figures.auc_figure(self.tables[name])
+        if "grid" in self.tables:
+            figures["grid"] = _figures.search_figure(self.result, self.tables["grid"])
+        return figures
+
+    def page(self, notes: Sequence[str]) -> str:
+        """Return the HTML."""
+        notes = [note for note in dict.fromkeys(notes) if note not in self.cautions]
+        return render("report.html", notes=notes, **self._context())
+
+    def summary(self) -> str:
+        """Return a few lines for a terminal."""
+        return render("summary.txt", **self._context()).strip()
+
+    def _context(self) -> dict[str, Any]:
+        added = None
+        if _comparisons.BOTH in self.others:
+            pair = self.others[_comparisons.BOTH], self.others[_comparisons.COVARIATES]
+            added = _comparisons.difference(*pair)
+        return {
+            "report": self,
+            "result": self.result,
+            "settings": getattr(self.result, "settings", {}),
+            "tables": {k: table.to_dict("records") for k, table in self.tables.items()},
+            "steps": [type(step).__name__ for step in recording_steps(self.model)],
+            "classifier": type(last := _last_step(self.model)).__name__,
+            "is_balanced": getattr(last, "class_weight", None) == "balanced",
+            "added": added,
+        }
+
+    def _class_names(self) -> tuple[str, str]:
+        """Name each class as the table does, where it has a single label there."""
+        names = []
+        for is_member in (self.is_case, ~self.is_case):
+            own = self.diagnosis[is_member].unique()
+            names.append(str(own[0]) if len(own) == 1 else "")
+        return names[0] or str(self.result.pos_label), names[1] or "the rest"
+
+    def _study_tables(self) -> dict[str, pd.DataFrame]:
+        described = self.used.copy()
+        rates = self.findings["sample_rate"][self.used.index]
+        if rates.nunique() > 1:
+            described["sample rate"] = rates.map("{:g} Hz".format)
+        columns = dict.fromkeys(
+            self.covariates + _participants.describing_columns(described)
+        )
+        role = self.is_case.map({True: "case", False: "control"}).rename("group")
+        counts = pd.concat([role, self.diagnosis], axis=1).value_counts()
+        rows = self.frame.reindex(columns=["file", "patient", "label"], fill_value="")
+        is_used = self.frame.index.isin(self.used.index)
+        return {
+            "flow": _participants.flow_table(self.frame, is_used),
+            "labels": counts.reset_index(name="patients").sort_values(
+                "group", kind="stable"
+            ),
+            "baseline": _participants.baseline_table(
+                described, list(columns), self.is_case
+            ),
+            "excluded": rows.assign(reason=self.findings["excluded"])[~is_used],
+            "flagged": rows.assign(flags=self.findings["flags"])[
+                is_used & (self.findings["flags"] != "")
+            ],
+        }
+
+    def _result_tables(self, prevalence: float) -> dict[str, pd.DataFrame]:
+        result = self.result
+        (tn, fp), (fn, tp) = result.confusion_matrix
+        tables = {
+            "accuracy": _accuracy.accuracy_table(result, prevalence),
+            "confusion": pd.DataFrame(
+                [(self.disease, tp, fn), (self.other, fp, tn)],
+                columns=["label", "called_positive", "called_negative"],
+            ),
+        }
+        if self.others:
+            tables["models"] = _comparisons.models_table(result, self.others)
+        if self.diagnosis[~self.is_case].nunique() > 1:
+            found = _comparisons.results_by_diagnosis(result, self.diagnosis)
+            tables["diagnoses"] = _accuracy.results_table("against", found)
+        if "site" in self.used and self.used["site"].nunique() > 1:
+            found = _comparisons.results_by_site(result, self.used, self.runner)
+            tables["sites"] = _accuracy.results_table("site", found)
+        if self.is_nested and len(result.grid) > 1:
+            tables["grid"] = _grid_table(result)
+        return tables
+
+    def _predictions(self) -> pd.DataFrame:
+        """Keep the leading columns of release 0.1.0: the measure precedes the rest."""
+        table = self.result.predictions.set_index("patient")
+        parts = [table.loc[:, :"predicted"], table, self.diagnosis.rename("diagnosis")]
+        if self.runner:
+            parts.insert(1, self.runner.leading_column(self.values))
+            parts.append(self.values)
+        return side_by_side(parts)
+
+    def _find_cautions(self) -> Iterator[str]:
+        if not self.is_nested and self.model is not None and "data" in self.used:
+            used = self.used
+            yield from doubts_about_audio(self.model, used["data"], used["patient"])
+        yield from _cautions.about_result(self.result)
+        yield from _cautions.about_flow(self.tables["flow"])
+        if self.is_nested:
+            yield from _cautions.about_grid(self.result)
+        if "baseline" in self.tables:
+            yield from _cautions.about_baseline(
+                self.tables["baseline"], self.covariates
+            )
+        if self.covariates:
+            yield from _cautions.about_covariates(
+                self.result, self.others, self.covariates
+            )
+
+
+def _align(
+    labels: pd.Series, frame: pd.DataFrame | None, findings: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the table the result's identifiers, and every row its findings."""
+    frame = labels.reset_index() if frame is None else getattr(frame, "frame", frame)
+    if "patient" not in frame:
+        raise ValueError("frame needs a column 'patient'.")
+    identifiers = {str(patient): patient for patient in labels.index}
+    patient = [identifiers.get(str(who), who) for who in frame["patient"]]
+    frame = frame.reset_index(drop=True).assign(patient=patient)
+    if absent := set(labels.index) - set(patient):
+        raise ValueError(
+            f"frame has no row for patient {min(absent, key=str)!r} of the result. "
+            "To name the result's patients, give their identifiers as groups."
+        )
+    if "label" not in frame:
+        frame["label"] = frame["patient"].map(labels)
+    if findings is None:
+        reason = np.where(frame["patient"].isin(labels.index), "", "not in the result.")
+        findings = pd.DataFrame(
+            {"sample_rate": np.nan, "flags": "", "excluded": reason}
+        )
+    return frame, findings.reset_index(drop=True)
+
+
+def _grid_table(result: NestedResult) -> pd.DataFrame:
+    candidates = list(result.grid["params"])
+    # As text, since a candidate may hold arrays or estimators.
+    chosen = [str(params) for params in result.chosen_params]
+    return pd.DataFrame(
+        {
+            "parameters": [
+                ", ".join(
+                    f"{_cautions.parameter_name(k)} = {v}" for k, v in one.items()
+                )
+                for one in candidates
+            ],
+            "mean_auc": result.grid["mean_test_score"],
+            "sd": result.grid["std_test_score"],
+            "folds_that_chose_it": [chosen.count(str(one)) for one in candidates],
+            "is_best": [str(one) == str(result.best_params) for one in candidates],
+        }
+    )
+
+
+def _last_step(model: Any) -> Any:
+    return model.steps[-1][1] if hasattr(model, "steps") else model

@@ -1,0 +1,89 @@
+"""From a study's options to its two classes, its pipeline and its grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from .._labels import disease_label
+from .._logistic import DiseaseRegression
+from .._validation import check_option
+from ..detection._measures import ANY_MEASURE
+from ..pipelines import make_ipf_pipeline
+
+# The defaults come first, so that they win a tie.
+_GRIDS: dict[str, dict[str, list[float]]] = {
+    "adaptive": {
+        "average__transformer__detect__sensitivity": [0.5, 0.3, 0.7, 0.1, 0.9]
+    },
+    "published": {
+        "average__transformer__separate__beta1": [1e-2, 1e-4],
+        "average__transformer__separate__window_length": [0.006, 0.004],
+    },
+}
+_OF_BREATHS = ("n_breaths", "breathing_rate")
+# A cut-off takes high values for disease, which need not hold for these.
+_EITHER_WAY = (*_OF_BREATHS, "fine_share", "median_idw", "median_2cd")
+
+
+def make_model(
+    method: str, features: str, measure: str | None, disease: Any
+) -> tuple[Pipeline, dict[str, list[float]]]:
+    """Return the pipeline, and a grid of only those parameters that act on it."""
+    model = make_ipf_pipeline(method, features=features, pos_label=disease)
+    if features == "profile":
+        if measure is not None:
+            raise ValueError("A measure goes with the count; the profile has its own.")
+        return model, {}
+    if measure is not None:
+        check_option("measure", measure, list(ANY_MEASURE))
+        model.set_params(average__transformer__detect__measures=(measure,))
+    (measure,) = model[0].get_feature_names_out()
+    if measure in _EITHER_WAY:
+        classifier = DiseaseRegression(pos_label=disease)
+        model.steps[1:] = [("scale", StandardScaler()), ("classify", classifier)]
+    sums_scores = method == "adaptive" and measure.startswith("expected_")
+    return model, {} if sums_scores or measure in _OF_BREATHS else _GRIDS[method]
+
+
+def find_sites(frame: pd.DataFrame, sites: str | Sequence[str]) -> list[str]:
+    """Return the table's spelling of each site that the user names."""
+    if "site" not in frame:
+        raise ValueError("Sites cannot be chosen, as the table has no column 'site'.")
+    spelling = {site.casefold(): site for site in frame["site"] if site}
+    keys = [" ".join(s.split()).casefold() for s in np.atleast_1d(sites).tolist()]
+    if not keys or (unknown := [key for key in keys if key not in spelling]):
+        raise ValueError(
+            f"The table has no site {unknown[0] if keys else None!r}; its sites are "
+            f"{sorted(spelling.values())}."
+        )
+    return [spelling[key] for key in dict.fromkeys(keys)]
+
+
+def two_classes(labels: pd.Series, positive: Any) -> tuple[pd.Series, Any]:
+    """Return the labels, with all but the disease merged if there are several."""
+    classes = np.unique(labels.tolist())
+    if classes.size == 1:
+        raise ValueError(
+            f"Every patient is {classes.item()!r}; two classes are needed."
+        )
+    if positive is not None:
+        wanted = str(positive).strip().casefold()
+        disease = next(
+            (c for c in classes.tolist() if str(c).casefold() == wanted), None
+        )
+    else:
+        disease = disease_label(classes, None) if classes.size == 2 else None
+    if disease is None:
+        absent = "" if positive is None else f"No patient is labelled {positive!r}. "
+        raise ValueError(
+            f"{absent}Say with --positive (in Python, pos_label) which of "
+            f"{classes.tolist()} is the disease."
+        )
+    if classes.size > 2:
+        name = str(disease)
+        return labels.astype(str).where(labels == disease, f"not {name}"), name
+    return labels, disease

@@ -1,0 +1,193 @@
+"""Running a pipeline of patients on the rows of a study's table."""
+
+import warnings
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.pipeline import Pipeline
+
+from .._base import Item, map_recordings, name_of
+from .._base._stateless import recording_steps
+from .._labels import disease_label
+from .._notices import collect, warn
+from .._typing import BoolArray
+from ..classification import NOCBCThresholdClassifier
+from ..evaluation._scoring import PatientScorer
+from ..io._audio import sound_size
+from ..patients import PatientAverage, _site_key, group_by_patient
+from ..quality import FLAGS, assess
+from ..recording import Recording
+
+OTHER_SITE = "its site was not chosen."
+
+_PER_BREATH = ("crackles_per_breath", "expected_crackles_per_breath")
+
+
+def patient_pipeline(model: Any) -> Pipeline | None:
+    """Return a model, or a search's best, if it starts with ``PatientAverage``."""
+    model = getattr(model, "best_estimator_", model)
+    is_chain = isinstance(model, Pipeline) and len(model) > 1
+    return model if is_chain and isinstance(model[0], PatientAverage) else None
+
+
+def disease_of(pipeline: Pipeline) -> Any:
+    """Return which class of a fitted model is the disease; None if nothing tells."""
+    if len(pipeline.classes_) != 2:
+        return None
+    return getattr(pipeline[-1], "pos_label_", disease_label(pipeline.classes_, None))
+
+
+def side_by_side(parts: list[Any]) -> pd.DataFrame:
+    """Join columns that are indexed by patient, keeping the first of each name."""
+    table = pd.concat(parts, axis=1, sort=False).rename_axis("patient")
+    return table.loc[:, ~table.columns.duplicated()].reset_index()
+
+
+class PatientModel:
+    """A copy of such a pipeline, which takes rows with ``patient`` and ``data``.
+
+    It does the choosing of sites itself, so that a report can account for every row.
+    """
+
+    def __init__(self, pipeline: Pipeline, n_jobs: int | None = None) -> None:
+        self.pipeline = deepcopy(pipeline)
+        self.average = self.pipeline[0]
+        self.sites, self.average.sites = self.average.sites, None
+        if n_jobs is not None:
+            self.average.n_jobs = n_jobs
+        self.transformer = self.average._fitted_transformer()
+        names = self.average._names_if_any()
+        if names is None:
+            names = [f"x{k}" for k in range(self.pipeline[1].n_features_in_)]
+        self.columns = list(names)
+
+    @property
+    def threshold(self) -> float | None:
+        """The cut-off on ``measure``, if that is how the model decides."""
+        is_direct = isinstance(self.pipeline[1], NOCBCThresholdClassifier)
+        return getattr(self.pipeline[1], "threshold_", None) if is_direct else None
+
+    @property
+    def measure(self) -> str:
+        """The column that the cut-off applies to, or else the first."""
+        has_cut_off = self.threshold is not None
+        return self.columns[self.pipeline[-1]._column_index if has_cut_off else 0]
+
+    def screen(
+        self, frame: pd.DataFrame, *, flagged: str | None, verbose: int
+    ) -> pd.DataFrame:
+        """Give each row its ``sample_rate``, ``flags``, and why it is ``excluded``.
+
+        ``flagged`` is "keep" or "exclude". None skips the quality flags, for which
+        even a long file must be read whole.
+        """
+        items = frame["data"][self._at_sites(frame)]
+        outcomes = map_recordings(
+            partial(self._inspect, flagged),
+            items.tolist(),
+            n_jobs=self.average.n_jobs,
+            prefer="threads",
+            progress="measuring" if verbose else None,
+            on_error=lambda cause: ("", cause),
+            steps=() if flagged else recording_steps(self.transformer),
+        )
+        findings = pd.DataFrame(outcomes, items.index, ["flags", "excluded"])
+        usable = items[findings["excluded"] == ""]
+        findings["sample_rate"] = usable.map(_sample_rate).astype(float)
+        return findings.reindex(frame.index).fillna(
+            {"flags": "", "excluded": OTHER_SITE}
+        )
+
+    def values(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Give the model's columns for each patient of rows that were checked."""
+        patients, _ = group_by_patient(frame["data"].tolist(), None, frame["patient"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # The check has warned.
+            values = np.asarray(self.average.transform(patients))
+        return pd.DataFrame(values, frame["patient"].unique(), self.columns)
+
+    def predict(self, frame: pd.DataFrame, patients: ArrayLike) -> pd.DataFrame:
+        """Give a row for each patient. One with no row in ``frame`` gets no label."""
+        values = pd.DataFrame(columns=self.columns, dtype=float)
+        verdicts = pd.DataFrame(columns=["predicted", "probability"])
+        if len(frame):
+            values = self.values(frame)
+            verdicts = self._verdicts(values)
+        counts = frame["patient"].value_counts().rename("n_recordings")
+        threshold = pd.Series(self.threshold, patients, float, "threshold")
+        parts = [counts.reindex(patients, fill_value=0), self.leading_column(values)]
+        return side_by_side([*parts, threshold, verdicts, values])
+
+    def as_input(self, values: pd.DataFrame) -> Any:
+        """Give values the form in which the steps after the average were fitted."""
+        has_names = hasattr(self.pipeline[1], "feature_names_in_")
+        return values if has_names else values.to_numpy()
+
+    def leading_column(self, values: pd.DataFrame) -> pd.Series:
+        """Return the measure; either kind of count per breath keeps the plain name."""
+        name = _PER_BREATH[0] if self.measure in _PER_BREATH else self.measure
+        return values[self.measure].rename(name)
+
+    def _at_sites(self, frame: pd.DataFrame) -> BoolArray:
+        if self.sites is not None and "site" not in frame:
+            warn(
+                f"The model is for the sites {list(self.sites)}, but no sites are "
+                "given, so every recording is used."
+            )
+        if self.sites is None or "site" not in frame:
+            return np.ones(len(frame), dtype=bool)
+        chosen = frame["site"].map(_site_key).isin(list(map(_site_key, self.sites)))
+        if not chosen.any():
+            raise ValueError(
+                f"The model is for the sites {list(self.sites)}, but the table's are "
+                f"{frame['site'].unique().tolist()}."
+            )
+        return chosen.to_numpy()
+
+    def _inspect(self, flagged: str | None, recording: Recording) -> tuple[str, str]:
+        """Return a recording's flags, and why it cannot be used."""
+        with collect() as notices:
+            row = self.transformer.transform([recording])
+        is_nan = np.isnan(np.asarray(row, dtype=np.float64)[0])
+        # Other columns may be imputed, but not what the model rests on.
+        is_needed = self.threshold is not None or self.measure in _PER_BREATH
+        if is_nan.all() or (is_needed and is_nan[self.columns.index(self.measure)]):
+            if any("no full breath" in text for text, _ in notices):
+                return "", "no full breath cycle was found; mark the breaths to use it."
+            return "", f"its {self.measure} is undefined."
+        for notice in notices:
+            warn(*notice)
+        if flagged is None:
+            return "", ""
+        quality = assess(recording)
+        flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
+        return flags, f"flagged: {flags}." if flags and flagged == "exclude" else ""
+
+    def _verdicts(self, values: pd.DataFrame) -> pd.DataFrame:
+        steps, table = self.pipeline[1:], self.as_input(values)
+        verdicts = pd.DataFrame(
+            {"predicted": steps.predict(table)}, values.index, dtype=object
+        )
+        if (disease := disease_of(self.pipeline)) is not None:
+            rows = np.arange(len(values))
+            scorer = PatientScorer(steps, table, rows, disease, rows < 0)
+            verdicts["probability"] = scorer.verdicts().probability
+        return verdicts
+
+
+def failures(frame: pd.DataFrame, findings: pd.DataFrame) -> list[str]:
+    """Name each recording that could not be used, with the cause."""
+    rows = enumerate(zip(frame["data"], findings["excluded"], strict=True))
+    return [
+        f"{name_of(item, position)}: {cause}"
+        for position, (item, cause) in rows
+        if cause not in ("", OTHER_SITE)
+    ]
+
+
+def _sample_rate(item: Item) -> float:
+    return item.sample_rate if isinstance(item, Recording) else sound_size(item)[1]

@@ -1,0 +1,91 @@
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+from numpy.testing import assert_allclose
+
+from sklearn_crackles import group_by_patient, load_study, make_ipf_pipeline
+
+MEASURES = "average__transformer__detect__measures"
+MODELS = {
+    "per second": make_ipf_pipeline().set_params(**{MEASURES: "crackles_per_second"}),
+    "a named column": make_ipf_pipeline()
+    .set_params(**{MEASURES: "all"}, classify__column="n_crackles")
+    .set_output(transform="pandas"),
+    "profile": make_ipf_pipeline(features="profile"),
+}
+
+
+def store(model):
+    study = load_study("study.csv")
+    patients, labels = group_by_patient(study.data, study.target, study.patient)
+    Path("model.pkl").write_bytes(pickle.dumps(model.fit(patients, labels)))
+    return patients
+
+
+@pytest.mark.parametrize(
+    ("name", "measure"),
+    [
+        ("per second", "crackles_per_second"),
+        ("a named column", "n_crackles"),
+        ("profile", "crackles_per_breath"),
+    ],
+)
+def test_the_command_agrees_with_the_model(name, measure, study, run):
+    patients = store(model := MODELS[name])
+    status, output, _ = run("predict model.pkl study.csv")
+    table = pd.read_csv(io.StringIO(output))
+    assert status == 0
+    assert list(table)[:5] == [
+        "patient",
+        "n_recordings",
+        measure,
+        "threshold",
+        "predicted",
+    ]
+    assert table["predicted"].tolist() == model.predict(patients).tolist()
+    order = np.argsort(model.predict_proba(patients)[:, 0])
+    assert table["probability"][order].is_monotonic_increasing
+    columns = model[0].get_feature_names_out()
+    assert_allclose(table[columns], model[0].transform(patients), 1e-5)
+
+
+def test_a_folder_gives_a_row_for_each_file(study, run):
+    store(model := make_ipf_pipeline())
+    Path("sounds/ward").mkdir()
+    soundfile.write("sounds/ward/00.flac", np.zeros(80_000), 8000)
+    sound, _ = soundfile.read("sounds/00.wav")
+    soundfile.write("sounds/ward/01.wav", np.repeat(sound, 2), 8000)
+    status, output, errors = run("predict model.pkl sounds")
+    table = pd.read_csv(io.StringIO(output), index_col="patient")
+    assert status == 1
+    assert "00.flac: no full breath" in errors
+    assert "fitted on 4000 Hz, but there are recordings at 8000 Hz" in errors
+    assert table.index[table["predicted"].isna()].tolist() == ["ward/00.flac"]
+    expected = model.predict([[f"sounds/{name}"] for name in table.index[:24]])
+    assert table["predicted"][:24].tolist() == expected.tolist()
+    assert "is an input" in run("predict model.pkl sounds -o sounds/01.wav")[2]
+
+
+def test_a_folder_without_usable_sound(study, run):
+    store(make_ipf_pipeline())
+    Path("new").mkdir()
+    assert "holds no sound file" in run("predict model.pkl new")[2]
+    Path("new/a.wav").write_bytes(b"RIFF")
+    status, output, _ = run("predict model.pkl new")
+    assert (status, output.splitlines()[1][:9]) == (1, "a.wav,0,,")
+
+
+@pytest.mark.parametrize("content", [b"file,patient\n", pickle.dumps([1]), b""])
+def test_predict_refuses_what_is_no_model(content, study, run):
+    (study / "model.pkl").write_bytes(content)
+    assert "model.pkl: not a model" in run("predict model.pkl study.csv")[2]
+
+
+def test_predict_refuses_an_unfitted_model(study, run):
+    (study / "model.pkl").write_bytes(pickle.dumps(make_ipf_pipeline()))
+    assert "not fitted" in run("predict model.pkl study.csv")[2]

@@ -1,0 +1,213 @@
+import pickle
+import re
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import fisher_exact, mannwhitneyu
+from sklearn.metrics import roc_auc_score
+from sklearn.svm import LinearSVC
+
+from sklearn_crackles import NOCBCThresholdClassifier, nested_cross_validate
+from sklearn_crackles.report import StudyReport
+
+HOSTILE = "<script>alert(1)</script>$^$ {{ 7*7 }} 肺\x01"
+
+
+def make_frame(n=25, *, count=2.0, age=0.0, seed=0):
+    """One row for each patient; the effects are in standard deviations."""
+    rng = np.random.default_rng(seed)
+    is_case = np.arange(2 * n) < n
+    return pd.DataFrame(
+        {
+            "patient": [f"p{k}" for k in range(2 * n)],
+            "label": np.where(is_case, "IPF", "control"),
+            "age": np.tile(rng.normal(60, 10, n), 2) + 10 * age * is_case,
+            "count": rng.normal(size=2 * n) + count * is_case,
+        }
+    )
+
+
+def cross_validate(frame, model=None, **options):
+    return nested_cross_validate(
+        model or NOCBCThresholdClassifier(),
+        frame[["count"]].to_numpy(),
+        np.where(frame["label"] == "IPF", "IPF", "not IPF"),
+        groups=frame["patient"],
+        **{"cv": 3, "n_repeats": 3} | options,
+    )
+
+
+def report_of(frame, **options):
+    return StudyReport(cross_validate(frame), frame.drop(columns="count"), **options)
+
+
+@pytest.fixture(scope="module")
+def rich():
+    frame = make_frame(age=1)
+    frame.loc[25:36, "label"] = HOSTILE
+    frame["site"] = np.resize(["left", "<b>right"], 50)
+    frame["sex"] = np.resize(list("MMF"), 50)
+    report = report_of(frame, covariates=["Age", "sex"])
+    report.notes.append("<img src=x onerror=alert(1)>")
+    return frame, report
+
+
+def test_a_sound_study_has_no_cautions():
+    report = report_of(make_frame(), covariates="age")
+    assert report.cautions == []
+    assert "Cautions" not in report.to_html()
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"n": 12, "count": 4}, ["only 12 cases and 12 controls"]),
+        ({"count": 0}, ["includes chance"]),
+        ({"count": -2}, ["backwards"]),
+        ({"age": 2}, ["differ in age"]),
+    ],
+)
+def test_each_caution_appears_alone(options, expected):
+    cautions = report_of(make_frame(**options)).cautions
+    assert len(cautions) == len(expected)
+    assert all(map(re.search, expected, cautions))
+
+
+def test_a_covariate_that_beats_the_sound():
+    frame = make_frame(count=0.8, age=3)
+    report = report_of(frame, covariates="age")
+    alone = report.tables["models"].set_index("model").loc["Covariates alone"]
+    truth = roc_auc_score(frame["label"] == "IPF", frame["age"])
+    assert alone["auc"] == pytest.approx(truth, abs=0.01)
+    assert alone["difference"] == pytest.approx(alone["auc"] - report.result.auc)
+    assert "covariates alone (age) do at least as well" in report.cautions[-1]
+
+
+@pytest.mark.parametrize(
+    ("scores", "is_edge"),
+    [([0.8, 0.7, 0.9], True), ([0.9, 0.7, 0.8], False), ([0.9, 0.7, 0.9], False)],
+)
+def test_the_edge_of_the_grid(scores, is_edge, rich):
+    grid = [{"a__detect__m_f": value} for value in (2, 1, 3)]
+    table = pd.DataFrame({"params": grid, "mean_test_score": scores})
+    result = replace(
+        rich[1].result,
+        grid=table.assign(std_test_score=0.0),
+        best_params=grid[np.argmax(scores)],
+    )
+    expected = "The best value of detect__m_f, 3, is at the edge of the grid (1 to 3)"
+    assert (expected in " ".join(StudyReport(result).cautions)) == is_edge
+
+
+def test_subgroups_have_the_auc_of_their_own_patients(rich):
+    frame, report = rich
+    is_case = frame["label"] == "IPF"
+    parts = {
+        "diagnoses": lambda name: is_case | (frame["label"] == name),
+        "sites": lambda name: frame["site"] == name,
+    }
+    for table, members in parts.items():
+        assert len(report.tables[table]) == 2
+        for name, cases, controls, auc, *_ in report.tables[table].to_numpy():
+            own = members(name)
+            assert (cases, controls) == ((own & is_case).sum(), (own & ~is_case).sum())
+            assert auc == pytest.approx(
+                roc_auc_score(is_case[own], frame["count"][own]), abs=0.01
+            )
+
+
+def test_the_baseline_counts_patients_and_not_recordings():
+    frame = make_frame(age=0.5)
+    frame["site"] = np.repeat(["base", "apex", "base", "apex"], [20, 5, 10, 15])
+    frame["name"] = frame["patient"]
+    frame.loc[0, "age"] = np.nan
+    lost = pd.DataFrame({"patient": [f"x{k}" for k in range(6)], "label": "IPF"})
+    rows = pd.concat([frame, frame[:9], lost]).drop(columns="count").assign(file="f")
+    report = StudyReport(cross_validate(frame), rows)
+    baseline = report.tables["baseline"].set_index("value")
+    assert baseline["characteristic"].tolist() == ["age", "age", "site", "site"]
+    assert baseline["cases"].tolist()[1:] == ["1", "5 (20%)", "20 (80%)"]
+    assert baseline["cases"].iloc[0].startswith(f"{frame['age'][:25].median():.3g} (")
+    ages = mannwhitneyu(frame["age"][1:25], frame["age"][25:]).pvalue
+    sites = fisher_exact([[20, 5], [10, 15]]).pvalue
+    assert_allclose(baseline["p_value"].dropna(), [ages, sites], atol=0.003)
+    assert report.tables["flow"].iloc[:, 1:].T.to_numpy().tolist() == [
+        [56, 6, 50],
+        [65, 6, 59],
+    ]
+    assert "6 of 56 patients were excluded" in report.cautions[0]
+    assert "differ in site" in report.cautions[-1]
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"covariates": "height"}, "no covariate 'height'.*age"),
+        ({}, {"covariates": "label"}, "no covariate 'label'"),
+        ({"age": [*map(str, range(49)), ">90"]}, {"covariates": "age"}, "also '>90'"),
+        ({"age": np.nan}, {"covariates": "age"}, "empty"),
+        ({"patient": range(50)}, {}, "no row for patient 'p0'"),
+        ({}, {"prevalence": 10}, "prevalence"),
+    ],
+)
+def test_a_message_instead_of_a_report(change, options, message, rich):
+    frame, report = rich
+    with pytest.raises(ValueError, match=message):
+        StudyReport(report.result, frame.assign(**change), **options)
+
+
+def test_comparisons_must_be_paired(rich):
+    frame, report = rich
+    other = cross_validate(frame, random_state=1)
+    with pytest.raises(ValueError, match="different splits"):
+        StudyReport(report.result, comparisons={"other": other})
+
+
+def test_the_saved_numbers_are_those_of_the_result(rich, tmp_path):
+    frame, report = rich
+    assert report.save(tmp_path).read_text("utf-8") == report.to_html()
+    pictures = sorted(tmp_path.glob("figures/*.svg"))
+    names = ["calibration", "diagnoses", "models", "roc", "sites"]
+    assert [picture.stem for picture in pictures] == names
+    for picture in pictures:
+        assert ElementTree.parse(picture).getroot().tag.endswith("svg")
+        assert len(pd.read_csv(picture.with_suffix(".csv")))
+    x, y = pd.read_csv(tmp_path / "figures/roc.csv").to_numpy().T[:2]
+    area = np.sum(np.diff(x) * (y[1:] + y[:-1]) / 2)
+    assert area == pytest.approx(report.result.auc, abs=1e-4)
+
+    # A classifier without probabilities; nothing of the first report may linger.
+    StudyReport(cross_validate(frame, LinearSVC())).save(tmp_path)
+    assert [picture.stem for picture in tmp_path.glob("figures/*.svg")] == ["roc"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_result_of_the_first_release():
+    stored = Path(__file__).parents[1] / "stored/0.1.0/results.pkl"
+    report = StudyReport(pickle.loads(stored.read_bytes())["nested"])
+    assert "pools the scores" in report.cautions[0]
+    assert "<td>Sensitivity</td><td>0.92</td>" in report.to_html()
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_page_stands_alone_and_text_stays_text(rich, browser, tmp_path):
+    _, report = rich
+    (page := tmp_path / "alone.html").write_text(report.to_html(), "utf-8")
+    browser.get_log("browser")
+    browser.get(page.as_uri())
+    text, widths, intruders, n_requests = browser.execute_script("""return [
+        document.body.innerText,
+        [...document.images].map(image => image.naturalWidth),
+        document.querySelectorAll("script, b, audio, [onerror], [href]").length,
+        performance.getEntriesByType("resource").length]""")
+    assert (intruders, n_requests, browser.get_log("browser")) == (0, 0, [])
+    assert len(widths) == 5
+    assert min(widths) > 100
+    for literal in (HOSTILE[:-1], "<b>right", report.notes[0], *report.cautions):
+        assert literal in text
+    assert text.index("Cautions") < text.index(f"was {report.result.auc:.2f}")
