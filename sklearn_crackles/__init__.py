@@ -16,7 +16,7 @@ from .detection import (
 )
 from .evaluation import compare_results, external_validate, nested_cross_validate
 from .events import BreathCycles, CrackleEvents
-from .features import FeatureExtractor
+from .features import FeatureExtractor, crackle_table
 from .io import load_study, read_crackles, read_cycles, read_recording, write_labels
 from .patients import PatientAverage, group_by_patient
 from .pipelines import make_ipf_pipeline, make_sound_classifier
@@ -53,6 +53,7 @@ __all__ = [
     "WaveformDetector",
     "__version__",
     "compare_results",
+    "crackle_table",
     "cut_cycles",
     "cut_windows",
     "datasets",

@@ -63,7 +63,7 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         Standard deviation of the training values: the unit of the decision function.
     n_features_in_ : int
         Number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Their names, if ``X`` was a DataFrame.
 
     Examples
@@ -202,9 +202,6 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         table = validate_data(
             self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False
         )
-        return table[:, self._column_index]
-
-    def _column_of(self, table: FloatArray) -> FloatArray:
         return table[:, self._column_index]
 
     def _calibrated_proba(self, X: ArrayLike) -> FloatArray:

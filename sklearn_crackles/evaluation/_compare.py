@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
+from ..metrics._intervals import auc_variance
 from ._result import NestedResult, ValidationResult
 
 if TYPE_CHECKING:
@@ -80,11 +81,9 @@ def compare_results(a: Result, b: Result) -> Comparison:
     difference = a.auc - b.auc
     gains = a._pairs.assign(right=a._pairs["right"] - b._pairs["right"])
     by_class = _delong_variances(gains)
-    accidents = sum(r.instability * _delong_variances(r._pairs).sum() for r in (a, b))
-    # What the two models have in common cancels, their accidents included.
-    variance = by_class.sum() + min(accidents, by_class.sum())
     dof = gains.groupby("is_case").size().to_numpy() - 1.0
     if by_class.sum() > 1e-20:
+        variance = by_class.sum() * _inflation(a, b)
         dof = by_class.sum() ** 2 / (by_class**2 / dof).sum()
     elif difference == 0 and a.auc not in (0, 1):
         return Comparison(0.0, (0.0, 0.0), 1.0, a.confidence)
@@ -108,6 +107,20 @@ def _delong_variances(counts: "pd.DataFrame") -> np.ndarray:
     influence = (counts["right"] - auc * counts["pairs"]) / n_pairs
     by_class = influence.groupby(counts["is_case"])
     return (by_class.var() * by_class.size()).to_numpy()
+
+
+def _inflation(a: Result, b: Result) -> float:
+    """Return the factor by which refitted models vary more than DeLong says.
+
+    It is 1 for fixed rankings. Wholly accidental ones have twice the Hanley-McNeil
+    variance, of which DeLong's shows even less than half, because a patient's
+    results under models that disagree average out.
+    """
+    n_controls, n_cases = a._pairs.groupby("is_case").size()
+    expected = sum(auc_variance(r.auc, n_cases, n_controls) for r in (a, b))
+    seen = sum(_delong_variances(r._pairs).sum() for r in (a, b))
+    at_most = 2 * max(1, expected / seen)
+    return 1 + max(a.instability, b.instability) * (at_most - 1)
 
 
 def _variance_of_interval(result: Result) -> float:

@@ -19,7 +19,7 @@ from ._ranking import fold_auc, instability
 from ._result import NestedResult
 from ._scoring import Verdicts, warn_of_blanks
 from ._splits import Split, inner_splits, outer_splits
-from ._study import Study, threshold_classifiers
+from ._study import Study, disease_parameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,8 +104,8 @@ def nested_cross_validate(
 
     _check_arguments(estimator, cv, n_repeats, inner_cv, confidence)
     study = Study.of(estimator, X, y, groups, pos_label)
-    disease = [f"{prefix}pos_label" for prefix in threshold_classifiers(estimator)]
-    estimator = with_params(estimator, dict.fromkeys(disease, study.pos_label))
+    disease = dict.fromkeys(disease_parameters(estimator), study.pos_label)
+    estimator = with_params(estimator, disease)
     seed = random_state
     if not isinstance(seed, Integral):
         seed = check_random_state(seed).randint(2**31 - 1)

@@ -10,7 +10,6 @@ from .._base._input import is_item
 from .._base._stateless import recording_steps
 from .._labels import as_column, disease_label, patient_labels, rows_of_patients
 from .._typing import BoolArray, IntArray
-from ..classification import NOCBCThresholdClassifier
 from ..patients import PatientAverage
 
 
@@ -57,12 +56,15 @@ class Study:
         return other_and_disease[is_called.astype(np.intp)]
 
 
-def threshold_classifiers(estimator: Any) -> dict[str, NOCBCThresholdClassifier]:
-    """Map the parameter prefix of each threshold classifier in an estimator to it."""
+def disease_parameters(estimator: Any) -> dict[str, Any]:
+    """Return the ``pos_label`` of each of this package's classifiers, by full name."""
     return {
-        prefix: part
+        f"{prefix}pos_label": part.pos_label
         for prefix, part in _parts(estimator).items()
-        if isinstance(part, NOCBCThresholdClassifier)
+        if hasattr(part, "pos_label")
+        and any(
+            k.__module__.startswith("sklearn_crackles.") for k in type(part).__mro__
+        )
     }
 
 
@@ -93,7 +95,7 @@ def _disease(estimator: Any, labels: np.ndarray, pos_label: Any) -> Any:
     classes = np.unique(labels)
     if classes.size != 2:
         raise ValueError(f"y must hold two classes; got {classes.tolist()}.")
-    own = [part.pos_label for part in threshold_classifiers(estimator).values()]
+    own = disease_parameters(estimator).values()
     stated = {label for label in [pos_label, *own] if label is not None}
     if len(stated) > 1:
         raise ValueError(f"pos_label and the classifier's disagree: {stated}.")

@@ -34,18 +34,23 @@ def auc_interval(
     Unlike a bootstrap it does not shrink to a point when few patients separate fully.
     ``inflation`` multiplies the variance.
     """
-    z, size = ndtri((1 + confidence) / 2), (n_positive + n_negative) / 2
+    z = ndtri((1 + confidence) / 2)
 
     def excess(theta: float) -> float:
-        shape = (1 - theta) / (2 - theta) + theta / (1 + theta)
-        spread = theta * (1 - theta) * (1 + (size - 1) * shape)
-        variance = inflation * spread / (n_positive * n_negative)
+        variance = inflation * auc_variance(theta, n_positive, n_negative)
         return abs(theta - auc) - z * np.sqrt(variance)
 
     inner = float(np.clip(auc, 1e-12, 1 - 1e-12))
     low = brentq(excess, 0, inner) if auc > 0 else 0.0
     high = brentq(excess, inner, 1) if auc < 1 else 1.0
     return low, high
+
+
+def auc_variance(auc: float, n_positive: int, n_negative: int) -> float:
+    """Return the :math:`V` of :func:`auc_interval` for a true AUC."""
+    shape = (1 - auc) / (2 - auc) + auc / (1 + auc)
+    size = (n_positive + n_negative) / 2
+    return auc * (1 - auc) * (1 + (size - 1) * shape) / (n_positive * n_negative)
 
 
 def share_interval(
