@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,16 @@ import pytest
 import sklearn
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sklearn_crackles
-from sklearn_crackles import HEEDetector, PatientAverage, Recording
-from sklearn_crackles._base import RecordingStep, SoundStep, TableStep
+from sklearn_crackles import HEEDetector, LungSoundFilter, PatientAverage, Recording
+from sklearn_crackles._base import KeepsIndex, RecordingStep, SoundStep, TableStep
+from sklearn_crackles._base._cache import SIZE_VARIABLE
+from sklearn_crackles.deep import SpectrogramImage
 from sklearn_crackles.deep._base import BaseVGG16
 
 ESTIMATORS = [
@@ -33,7 +37,18 @@ EXPECTED_FAILURES = {
     },
 }
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*44,100 Hz is assumed")
+INDEXES = {
+    "shuffled": [2, 0, 3, 1],
+    "filtered": [1, 4, 5, 9],
+    "text": list("dacb"),
+    "repeated": [7, 7, 0, 7],
+}
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*44,100 Hz is assumed"),
+    # Most of these tests compare two runs, which a cache would make equal.
+    pytest.mark.usefixtures("no_cache"),
+]
 
 
 def each(base):
@@ -65,6 +80,7 @@ def assert_same(first, second, atol=0):
         assert_allclose(np.asarray(one), np.asarray(other), rtol=1e-6, atol=atol)
 
 
+@pytest.mark.filterwarnings("ignore:X has shape")
 @parametrize_with_checks(
     [kind() for kind in ESTIMATORS], expected_failed_checks=expected_failures
 )
@@ -204,10 +220,104 @@ def test_tables_have_named_columns_in_a_union(step, mixed):
     assert list(frame.index) == list("abcd")
     assert_array_equal(frame.iloc[:, :-1], fully(step).transform(mixed))
     from_series = union.fit_transform(pd.Series(mixed, index=list("abcd")))
-    assert_array_equal(from_series, frame)
-    # The oldest scikit-learn keeps only the index of a DataFrame.
-    if not sklearn.__version__.startswith("1.6."):
-        assert list(from_series.index) == list("abcd")
+    pd.testing.assert_frame_equal(from_series, frame)
+
+
+def to_table(step):
+    """Return steps that start with this one and end in a table."""
+    if isinstance(step, SpectrogramImage):
+        return [clone(step).set_params(size=4), Brightness()]
+    if isinstance(step, SoundStep):
+        return [clone(step), HEEDetector(measures="crackles_per_second")]
+    if hasattr(step, "output"):
+        marking = clone(step).set_params(output="sound")
+        return [marking, HEEDetector(measures="crackles_per_second")]
+    return [clone(step)]
+
+
+class Brightness(KeepsIndex, TransformerMixin, BaseEstimator):
+    """Stands in for VGG16Features, which needs torch."""
+
+    def fit(self, X, y=None):
+        self.fitted_ = True
+        return self
+
+    def transform(self, X):
+        return np.asarray(X).mean(axis=(2, 3))
+
+    def get_feature_names_out(self, input_features=None):
+        return np.array(["red", "green", "blue"], dtype=object)
+
+
+@each((RecordingStep, PatientAverage))
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_rows_keep_their_index(step, index, mixed, monkeypatch):
+    monkeypatch.delenv(SIZE_VARIABLE)
+    rows = [[one] for one in mixed] if isinstance(step, PatientAverage) else mixed
+    frame = pd.DataFrame({"age": [50.0, 60, 70, 80]}, index=index)
+    frame["file"] = pd.Series(rows).to_numpy()
+    steps = to_table(step)
+    expected = make_pipeline(*steps).fit_transform(rows)
+
+    def check(table, n_before=0):
+        assert list(table.index) == index
+        assert_array_equal(table.iloc[:, n_before:], expected)
+
+    def pipe():
+        return clone(make_pipeline(*steps))
+
+    beside_age = make_column_transformer(("passthrough", ["age"]), (pipe(), "file"))
+    table = clone(beside_age).set_output(transform="pandas").fit_transform(frame)
+    check(table, 1)
+    assert_array_equal(table.iloc[:, 0], frame["age"])
+    with sklearn.config_context(transform_output="pandas"):
+        check(beside_age.fit(frame).transform(frame), 1)
+        check(make_union(pipe(), pipe()).fit_transform(frame["file"]), len(expected.T))
+    last_only = pipe()
+    last_only[-1].set_output(transform="pandas")
+    check(last_only.fit_transform(frame["file"]))
+    if not isinstance(step, PatientAverage):
+        check(last_only.transform(frame[["file"]]))
+
+
+@pytest.mark.parametrize("step", [LungSoundFilter(), SpectrogramImage()], ids=repr)
+def test_the_index_survives_the_cache_of_a_pipeline(step, mixed, tmp_path):
+    pipe = make_pipeline(*to_table(step), memory=str(tmp_path))
+    pipe.set_output(transform="pandas")
+    for index in [*INDEXES.values(), INDEXES["text"]]:
+        assert list(pipe.fit_transform(pd.Series(mixed, index)).index) == index
+
+
+def test_a_subset_of_sounds_keeps_its_part_of_the_index(mixed):
+    sounds = LungSoundFilter().transform(pd.Series(mixed, list("dacb")))
+    detector = HEEDetector().set_output(transform="pandas")
+    assert list(detector.transform(sounds[[3, 0]]).index) == ["b", "d"]
+
+
+@each((RecordingStep, PatientAverage))
+def test_a_table_is_not_taken_for_sounds(step, mixed):
+    counts = HEEDetector().transform(mixed)
+    for table in (counts, pd.DataFrame(counts, columns=["crackles_per_breath"])):
+        with pytest.raises(ValueError, match='output="sound"'):
+            clone(step).fit(table)
+    with pytest.warns(UserWarning, match='output="sound"'):
+        clone(step).fit(counts / 2)
+    channels = np.random.default_rng(0).normal(size=(3000, 4))
+    for X in (channels, channels.tolist(), pd.DataFrame(channels)):
+        with pytest.raises(ValueError, match=r"\(3000, 4\).*X\.T"):
+            clone(step).transform(X)
+    with warnings.catch_warnings(action="error"):
+        clone(step).set_params(sample_rate=4000).fit(channels.T)
+
+
+@each(RecordingStep)
+def test_the_cache_changes_no_result(step, mixed, monkeypatch):
+    step = fully(step)
+    expected = step.transform(mixed)
+    monkeypatch.delenv(SIZE_VARIABLE)
+    for _ in range(3):
+        for row, right in zip(step.transform(mixed), expected, strict=True):
+            assert_array_equal(row, right)
 
 
 def test_a_subclass_may_pass_its_arguments_on(mixed):

@@ -15,31 +15,30 @@ from ._input import Item, load
 _LONG_FILE = 2**23
 # So many bytes are taken for granted.
 _LITTLE = 2**28
+_SAMPLE_SIZE = 8
 
 
 class Needs(NamedTuple):
-    """What some steps ask of a recording, and the step that takes the most memory."""
+    """What some steps ask of a recording."""
 
-    only_4_khz: bool = False
-    bytes_per_sample: float = 0
-    step: str = ""
+    only_4_khz: bool
+    #: For each hungry step: its name, and its bytes a sample and a second.
+    memory: list[tuple[str, float, float]]
 
 
 def needs_of(steps: Sequence[Any], returns_sound: bool) -> Needs:
     """Sum up the needs of steps that run in this order."""
-    if not steps:
-        return Needs()
-    at_own_rate = []
+    if steps and not returns_sound and all(map(_needs_only_4_khz, steps)):
+        return Needs(True, [])
+    memory, held = [], 0
     for step in steps:
-        at_own_rate.append(step)
+        if step._bytes_per_sample and not step._needs_only_4_khz():
+            name = type(step).__name__
+            memory.append((name, held + step._bytes_per_sample, step._bytes_per_second))
         if getattr(step, "target_rate", None):
-            break
-    hungriest = max(at_own_rate, key=lambda step: step._bytes_per_sample)
-    return Needs(
-        not returns_sound and all(map(_needs_only_4_khz, steps)),
-        hungriest._bytes_per_sample,
-        type(hungriest).__name__,
-    )
+            break  # The later steps check for themselves, at the new rate.
+        held += _SAMPLE_SIZE * step._returns_sound()
+    return Needs(False, memory)
 
 
 def _needs_only_4_khz(step: Any) -> bool:
@@ -52,28 +51,28 @@ def _needs_only_4_khz(step: Any) -> bool:
 def load_for(item: Item, needs: Needs, name: str) -> Recording:
     """Return the sound of an item, at 4 kHz if it is a long file and that will do."""
     if isinstance(item, Recording):
-        _check_room(name, needs, len(item), item.sample_rate, to_read=False)
-        return item
-    if needs.only_4_khz or needs.bytes_per_sample:
-        n_samples, sample_rate = sound_size(item)
-        if needs.only_4_khz and n_samples > _LONG_FILE and sample_rate > ANALYSIS_RATE:
+        _check_room(name, needs, len(item), item.sample_rate, unread=0)
+    elif needs.only_4_khz or needs.memory:
+        n_samples, rate = sound_size(item)
+        if needs.only_4_khz and n_samples > _LONG_FILE and rate > ANALYSIS_RATE:
             return read_resampled(item, ANALYSIS_RATE)
-        _check_room(name, needs, n_samples, sample_rate, to_read=True)
+        _check_room(name, needs, n_samples, rate, unread=n_samples * _SAMPLE_SIZE)
     return load(item)
 
 
 def _check_room(
-    name: str, needs: Needs, n_samples: int, rate: float, *, to_read: bool
+    name: str, needs: Needs, n_samples: int, rate: float, *, unread: int
 ) -> None:
-    needed = n_samples * (needs.bytes_per_sample + 8 * to_read)
-    if needs.only_4_khz or needed < _LITTLE or needed <= (free := free_memory()):
-        return
-    raise MemoryError(
-        f"{name}: {needs.step} needs about {needed / 1e9:.1f} GB for "
-        f"{n_samples / rate:,.0f} s at {rate:,g} Hz, and {free / 1e9:.1f} GB is free. "
-        "Cut the recording or lower its rate. To count crackles, the default chain "
-        "reads long files in blocks."
-    )
+    duration = n_samples / rate
+    for step, per_sample, per_second in needs.memory:
+        needed = unread + max(per_sample * n_samples, per_second * duration)
+        if needed > _LITTLE and needed > (free := free_memory()):
+            raise MemoryError(
+                f"{name}: {step} needs about {needed / 1e9:.1f} GB of memory for "
+                f"{duration:,.0f} s at {rate:,g} Hz, and {free / 1e9:.1f} GB is free. "
+                "Cut the recording, or count with AdaptiveDetector alone, which reads "
+                "a long file in blocks."
+            )
 
 
 def free_memory() -> float:

@@ -73,8 +73,10 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
     _uncached_parameters: ClassVar[tuple[str, ...]] = ()
     #: "threads" suits a step that spends its time in code that releases the GIL.
     _prefer: ClassVar[Literal["processes", "threads"]] = "processes"
-    #: Working memory for each sample, by which a recording is refused beforehand.
+    #: Measured working memory, by which a recording is refused beforehand. The larger
+    #: holds; the second is for steps that raise a low rate.
     _bytes_per_sample: ClassVar[float] = 0
+    _bytes_per_second: ClassVar[float] = 0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

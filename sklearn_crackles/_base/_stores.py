@@ -82,6 +82,11 @@ class MemoryStore:
         self._lock = threading.Lock()
         self._small, self._bulky = _Shelf(), _Shelf()
 
+    @property
+    def size(self) -> int:
+        """The bytes held."""
+        return self._small.size + self._bulky.size
+
     def get(self, key: Key) -> Entry | None:
         with self._lock:
             entry = self._small.get(key) or self._bulky.get(key)

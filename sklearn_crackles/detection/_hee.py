@@ -126,6 +126,7 @@ class HEEDetector(BaseDetector):
     """
 
     _prefer = "threads"
+    _bytes_per_sample, _bytes_per_second = 25, 390_000
 
     def __init__(
         self,

@@ -75,6 +75,8 @@ class EMDFDSeparator(FractalSeparator):
     %(common)s
     """
 
+    _bytes_per_sample = 160
+
     def __init__(
         self,
         beta2: float = 0.1,

@@ -85,6 +85,7 @@ class IEMFDSeparator(FractalSeparator):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 42
 
     def __init__(
         self,

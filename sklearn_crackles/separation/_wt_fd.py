@@ -76,6 +76,7 @@ class WTFDSeparator(FractalSeparator):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 33
 
     def __init__(
         self,

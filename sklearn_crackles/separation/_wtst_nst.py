@@ -47,7 +47,8 @@ class WTSTNSTSeparator(IterativeSeparator):
     Parameters
     ----------
     f_adj : float, default=3.0
-        Threshold, in standard deviations of each scale.
+        Threshold, in standard deviations of each scale. Crackles raise the deviation
+        themselves, so lower it to 2 if coarse ones are missed in loud breath sound.
     beta2 : float, default=0.1
         Stopping level of the outer loop. The absolute rule acts below about 1e-3.
     wavelet : str, default="db4"
@@ -57,6 +58,7 @@ class WTSTNSTSeparator(IterativeSeparator):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 44
 
     def __init__(
         self,

@@ -50,3 +50,11 @@ def test_m_f_acts_in_its_documented_range(simulated):
         for m_f in (0.01, 0.02, 0.03)
     ]
     assert counts[0] > counts[1] > counts[2]
+
+
+@pytest.mark.parametrize("m_f", [0.001, 0.005, 0.025, 0.9])
+def test_counts_measure_no_shape_and_agree_with_detect(m_f, mixed, monkeypatch):
+    expected = [len(events) for events in HEEDetector(m_f).detect(mixed)]
+    monkeypatch.delattr("sklearn_crackles.detection._hee.events_in_spans")
+    counts = HEEDetector(m_f, measures="n_crackles").transform(mixed)
+    assert counts.ravel().tolist() == expected

@@ -84,3 +84,22 @@ def test_a_sound_with_no_imf_has_no_crackles(mixed):
     (parts,) = skc.EMDFDSeparator().separate([ramp])
     assert not parts.crackles.any()
     assert not any(parts.n_inner_iter)
+
+
+def coarse_crackles_found(separator, noise):
+    signals = make_crackle_signals(
+        10, case="ats_coarse", snr=1, noise=noise, random_state=0
+    )
+    parts = separator.transform(signals.data)
+    return np.mean(list(map(detectability, signals.crackles, parts)))
+
+
+def test_wtst_nst_misses_coarse_crackles_only_where_noise_shares_their_scales():
+    assert coarse_crackles_found(skc.WTSTNSTSeparator(), "breath") < 0.95
+    assert coarse_crackles_found(skc.WTSTNSTSeparator(), "white") >= 0.99
+    assert coarse_crackles_found(skc.WTSTNSTSeparator(f_adj=2), "breath") >= 0.99
+
+
+def test_wtst_nst_finds_coarse_crackles_in_noise_made_as_in_the_thesis(data_folder):
+    (healthy_right_base,) = (data_folder / "kauh").glob("DP50_*")
+    assert coarse_crackles_found(skc.WTSTNSTSeparator(), healthy_right_base) >= 0.98
