@@ -11,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import resample_poly
 from sklearn.linear_model import LogisticRegression
 
 from sklearn_crackles import (
     FeatureExtractor,
     Recording,
+    crackle_table,
     group_by_patient,
     make_ipf_pipeline,
     nested_cross_validate,
@@ -30,7 +32,6 @@ from sklearn_crackles.datasets import (
 )
 from sklearn_crackles.datasets._crackles import band_limited_crackle
 from sklearn_crackles.dsp._filters import butterworth, resample
-from sklearn_crackles.features import crackle_table
 
 from ._tables import print_table
 
@@ -55,13 +56,19 @@ def normal_breathing() -> list[Recording]:
 def measure_added(
     breathing: Recording, rate: int, height: float, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Add the six model crackles in turn, and give each with what was measured."""
+    """Add the seven shapes in turn, and give each with what was measured."""
     sound = resample(breathing.samples, breathing.sample_rate, rate)[: 9 * rate]
     breath = butterworth(sound, rate, low=75)
+    breath_level = breath.std()
     shapes = {
         case: band_limited_crackle(*widths, rate)
         for case, widths in CRACKLE_CASES.items()
     }
+    # Another kind of crackle: 350 Hz, each peak 0.6 times as high as the one before.
+    half_periods = np.arange(0, 6, 700 / (10 * rate))
+    shapes["damped"] = resample_poly(
+        np.sin(np.pi * half_periods) * 0.6**half_periods, 1, 10
+    )
     onset = np.arange(0.5, sound.size / rate - 0.5, 0.12)
     truth = pd.DataFrame(
         {
@@ -70,14 +77,20 @@ def measure_added(
             "sign": rng.choice([-1, 1], onset.size),
         }
     )
+    is_audible = []  # Some recordings are flat between their breaths.
     for onset, case, sign in truth.itertuples(index=False):
         first, shape = round(onset * rate), shapes[case]
         level = breath[first - rate // 20 : first + rate // 20].std()
+        is_audible.append(level > 0.01 * breath_level)
         highest = shape[np.abs(shape).argmax()]
         sound[first : first + shape.size] += sign * height * level * shape / highest
     found = crackle_table([Recording(sound, rate)])
     return pd.merge_asof(
-        truth, found, on="onset", direction="nearest", tolerance=SAME_CRACKLE
+        truth[is_audible],
+        found,
+        on="onset",
+        direction="nearest",
+        tolerance=SAME_CRACKLE,
     )
 
 
@@ -90,6 +103,8 @@ def shapes() -> None:
         added = pd.concat(
             [measure_added(one, rate, height, rng) for one in backgrounds]
         )
+        damped = added[added["case"] == "damped"].dropna(subset="polarity")
+        added = added[added["case"] != "damped"]
         found = added.dropna(subset="polarity")
         idw, width = np.transpose([CRACKLE_CASES[case] for case in found["case"]])
         # The model's second zero crossing is at the geometric mean of IDW and 2CD.
@@ -102,7 +117,10 @@ def shapes() -> None:
             f"{len(found):,} of {len(added):,}",
             *(f"{error:.0%}" for error in worst),
             f"{(ratio['pitch'] - 1).abs().median():.0%}",
-            f"{(found['polarity'] == found['sign']).mean():.1%}",
+            *(
+                f"{(one['polarity'] == one['sign']).mean():.1%}"
+                for one in (found, damped)
+            ),
         ]
 
     print_table(
@@ -116,6 +134,7 @@ def shapes() -> None:
             "Error of median T2/T1",
             "Typical error of one pitch",
             "Polarity right",
+            "Polarity right, damped sine",
         ],
         (row(rate, height) for height in (5, 10) for rate in (4000, 8000, 44_100)),
     )

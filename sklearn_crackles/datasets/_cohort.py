@@ -79,8 +79,8 @@ def make_ipf_cohort(
         Number of patients; every second one has IPF.
     differ_in : {"count", "profile"}, default="count"
         With ``"count"``, those with IPF have more and finer crackles, and all
-        crackles are late. With ``"profile"``, both groups have as many, but those of
-        IPF are late and fine, and the others' earlier and coarser.
+        crackles are late. With ``"profile"``, each patient with IPF has about as many
+        as the patient before, but they are later and finer than in the other group.
     n_sites : int, default=3
         Recordings of each patient at a visit.
     n_visits : int, default=1
@@ -114,7 +114,8 @@ def make_ipf_cohort(
     for number in range(n_patients):
         patient, has_ipf = f"P{number + 1:03d}", number % 2
         median, lungs = _draw_lungs(differ_in, has_ipf, rng)
-        count = median * rng.lognormal(0, _PATIENT_SPREAD)
+        if differ_in == "count" or not has_ipf:  # Else that of the patient before.
+            count = median * rng.lognormal(0, _PATIENT_SPREAD)
         period = rng.uniform(2.2, 3.6)
         for visit, site in np.ndindex(n_visits, n_sites):
             expected = count * (1 + progression * has_ipf) ** visit

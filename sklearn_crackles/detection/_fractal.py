@@ -64,6 +64,8 @@ class FractalDetector(BaseDetector):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 25
+    _bytes_per_second = 180_000
 
     def __init__(
         self,

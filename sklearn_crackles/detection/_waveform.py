@@ -144,6 +144,8 @@ class WaveformDetector(BaseDetector):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 44
+    _bytes_per_second = 570_000
 
     def __init__(
         self,

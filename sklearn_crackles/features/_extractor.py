@@ -51,17 +51,17 @@ class FeatureExtractor(TableStep):
     Parameters
     ----------
     features : str or sequence, default=("teager", "entropy", "higuchi_fd", "mfcc")
-        Any of these; * marks those that measure level, so depend on the gain.
+        Any of these; † marks those that measure level, so depend on the gain.
 
         - ``"crackle_profile"``: 20 columns on the number, timing and shape of the
           marked crackles, or else of those that ``AdaptiveDetector()`` finds. To
           describe another detector's, put it first with ``output="sound"``. Without
           crackles or breaths, the columns that need them are NaN, so an imputer
           should follow.
-        - ``"teager"`` *, ``"entropy"``, ``"amplitude"`` * and ``"higuchi_fd"``: Teager
+        - ``"teager"`` †, ``"entropy"``, ``"amplitude"`` † and ``"higuchi_fd"``: Teager
           energy, local entropy, magnitude and Higuchi's dimension of the sound.
         - ``"higuchi_fd_nst"``: the dimension of the WPST-NST crackle part.
-        - ``"higuchi_fd_emd"`` and ``"teager_emd"`` *: of the leading IMFs.
+        - ``"higuchi_fd_emd"`` and ``"teager_emd"`` †: of the leading IMFs.
         - ``"higuchi_fd_garch"``: of GARCH residuals, each divided by its fitted
           standard deviation, where the paper says only "residues". It needs the extra
           ``garch``.
@@ -106,6 +106,8 @@ class FeatureExtractor(TableStep):
     """
 
     _uncached_parameters = ("features",)
+    _bytes_per_sample = 22
+    _bytes_per_second = 650_000
 
     def __init__(
         self,

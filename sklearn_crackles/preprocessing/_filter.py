@@ -41,6 +41,7 @@ class LungSoundFilter(SoundStep):
     """
 
     _prefer = "threads"
+    _bytes_per_sample = 24
 
     def __init__(
         self,

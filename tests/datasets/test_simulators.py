@@ -107,7 +107,7 @@ def test_a_profile_cohort_differs_in_timing_and_width_but_not_in_count():
     fineness = [-np.median(widths) for widths in cohort.two_cycle_durations]
     assert 0.8 < roc_auc_score(cohort.target, lateness) < 0.97
     assert 0.8 < roc_auc_score(cohort.target, fineness) < 0.97
-    assert 0.38 < roc_auc_score(cohort.target, cohort.crackles_per_breath) < 0.62
+    assert 0.45 < roc_auc_score(cohort.target, cohort.crackles_per_breath) < 0.55
 
 
 def test_a_seed_gives_the_cohort_that_the_first_release_gave():

@@ -1,8 +1,10 @@
 """The table of crackles, the crackle profile, and the pipeline built on it."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -19,14 +21,16 @@ from sklearn_crackles import (
     IEMFDSeparator,
     LungSoundFilter,
     Recording,
+    crackle_table,
+    group_by_patient,
     make_ipf_pipeline,
+    nested_cross_validate,
     read_recording,
 )
 from sklearn_crackles.datasets import CRACKLE_CASES, load_kauh, make_ipf_cohort
 from sklearn_crackles.datasets._crackles import band_limited_crackle
 from sklearn_crackles.dsp._deflections import measure_deflections
 from sklearn_crackles.dsp._filters import butterworth, resample
-from sklearn_crackles.features import crackle_table
 
 ONSETS = [0.5, 1.2, 1.75, 1.9, 2.55, 3.2, 3.75, 3.9]
 
@@ -214,6 +218,18 @@ def test_the_four_steps_compose_in_a_search(equal_counts):
         counter = steps[:2].set_params(detect__output="table")
         assert_array_equal(counts[-1], counter.transform(X)["crackles_per_breath"])
     assert (counts[0] > counts[1]).all()
+
+
+def test_the_profile_pipeline_tells_what_the_count_cannot(equal_counts):
+    names = np.array(["control", "IPF"])[equal_counts.target]
+    patients, labels = group_by_patient(equal_counts.data, names, equal_counts.patient)
+    model = make_ipf_pipeline(features="profile")
+    assert nested_cross_validate(model, patients, labels, cv=3, n_repeats=3).auc > 0.85
+    model = pickle.loads(pickle.dumps(model.fit(patients, labels)))
+    weights = pd.Series(model[-1].disease_coef_, model[:-1].get_feature_names_out())
+    assert (weights[["late_inspiratory_share", "median_pitch"]] > 0).all()
+    swapped = make_ipf_pipeline(features="profile", pos_label="control")
+    assert_allclose(swapped.fit(patients, labels)[-1].disease_coef_, -weights)
 
 
 def test_the_published_chain_can_feed_the_profile(equal_counts):
