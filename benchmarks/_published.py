@@ -3,12 +3,15 @@
 They are from Pal (2021), Tables 4 to 16, and Pal and Barney (2020), Table 2.
 """
 
-_ALL_FOUND = {"Detectability (%)": "100 100 100 100 100 100", "K": "1 1 1 1 1 1"}
+_ALL_FOUND = {
+    "Detectability (%)": "100 100 100 100 100 100",
+    "Outer passes": "1 1 1 1 1 1",
+}
 
 PUBLISHED = {
     "IEM-FD": _ALL_FOUND
     | {
-        "Q": "2 1–2 2 2 1–2 2",
+        "Envelope passes": "2 1–2 2 2 1–2 2",
         "RQFU": "0.817 0.848 0.801 0.704 0.777 0.710",
         "EQFU": "0.817 0.848 0.801 0.705 0.779 0.711",
         "RQFO": "0.198 0.161 0.218 0.325 0.236 0.316",

@@ -1,6 +1,7 @@
 """Regenerate the papers' tables for simulated crackles, with theirs in brackets."""
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -13,13 +14,19 @@ from sklearn.utils import Bunch
 
 import sklearn_crackles as skc
 from sklearn_crackles import metrics
-from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
+from sklearn_crackles.datasets import CRACKLE_CASES, load_kauh, make_crackle_signals
 from sklearn_crackles.metrics._separation import two_cycle_durations
 
 from ._published import PUBLISHED
+from ._scenarios import CACHE_SIZE
 from ._tables import print_table
 
-_CASE_NAMES = ["A_F", "H_F", "C_F", "A_C", "H_C", "C_C"]
+_CASE_NAMES = [
+    f"{kind}, {source}"
+    for kind in ("Fine", "Coarse")
+    for source in ("ATS", "Hoevers", "Cohen")
+]
+_OF_MISSES = ["Detectability (%)", "Correlation", "EQFO"]
 
 
 def separation_scores(separator: Any, signals: Bunch, k: int) -> dict[str, float]:
@@ -33,15 +40,15 @@ def separation_scores(separator: Any, signals: Bunch, k: int) -> dict[str, float
     scores = {
         "Detectability (%)": 100 * metrics.detectability(truth, parts.crackles),
         "Correlation": metrics.correlation_index(truth, parts.crackles),
-        "K": parts.n_iter,
-        "Q": parts.n_inner_iter[0],
+        "Outer passes": parts.n_iter,
+        "Envelope passes": parts.n_inner_iter[0],
         **dict(zip(["RQFU", "EQFU", "RQFO", "EQFO"], factors, strict=True)),
         "2CD (ms)": 1000 * found.mean(),
         "2CD error (%)": 100 * np.mean(np.abs(found - true) / true),
         "Time (ms)": 1000 * seconds,
     }
     if not isinstance(separator, skc.IEMFDSeparator):
-        del scores["Q"], scores["RQFU"], scores["RQFO"]
+        del scores["Envelope passes"], scores["RQFU"], scores["RQFO"]
     return scores
 
 
@@ -67,7 +74,7 @@ def _score_case(
 
 
 def _cell(measure: str, values: pd.Series) -> str:
-    if measure in ("K", "Q"):
+    if measure in ("Outer passes", "Envelope passes"):
         return "–".join(map(str, sorted({values.min(), values.max()})))
     if measure == "Time (ms)":
         return f"{values.median():.1f}"
@@ -88,15 +95,41 @@ def print_method(name: str, score: Callable, snr: float | None, n_signals: int) 
             ]
         rows.append([measure, *cells, _cell(measure, pd.concat(cases)[measure])])
     print_table(
-        f"### {name}, {n_signals} signals a case", ["", *_CASE_NAMES, "All"], rows
+        f"### {name}, {n_signals} signals a case", ["Score", *_CASE_NAMES, "All"], rows
     )
+
+
+def print_misses(n_signals: int) -> None:
+    """Print what makes WTST-NST miss coarse crackles: the noise and the threshold."""
+    trials = [("Our stand-in", "breath", 3), ("Our stand-in", "breath", 2)]
+    trials.append(("White", "white", 3))
+    if os.environ.get("SKLEARN_CRACKLES_DATA"):
+        kauh = load_kauh()
+        is_like = (kauh.diagnosis == "n") & (kauh.sound == "N") & (kauh.site == "P R L")
+        for row in np.flatnonzero(is_like):
+            trials.append((f"Like KAUH adult {kauh.patient[row]}", kauh.data[row], 3))
+    rows = []
+    for name, noise, f_adj in trials:
+        signals = make_crackle_signals(
+            n_signals, case="ats_coarse", snr=1, noise=noise, random_state=0
+        )
+        separator = skc.WTSTNSTSeparator(f_adj)
+        scores = pd.DataFrame(
+            [separation_scores(separator, signals, k) for k in range(n_signals)]
+        )
+        rows.append([name, f_adj, *(_cell(one, scores[one]) for one in _OF_MISSES)])
+    print_table("misses", ["Noise", "`f_adj`", *_OF_MISSES], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--n-signals", type=int, default=501)
     parser.add_argument("--n-emd-signals", type=int, default=51)
+    parser.add_argument("--only", default="", help="the start of a table's title")
     args = parser.parse_args()
+    os.environ[CACHE_SIZE] = "0"
+    if "misses".startswith(args.only):
+        print_misses(args.n_signals)
     for name, separator, n_signals in [
         ("IEM-FD", skc.IEMFDSeparator(), args.n_signals),
         ("WTST-NST", skc.WTSTNSTSeparator(), args.n_signals),
@@ -104,16 +137,14 @@ if __name__ == "__main__":
         ("EMD-FD", skc.EMDFDSeparator(), args.n_emd_signals),
         ("WPST-NST", skc.WPSTNSTSeparator(), args.n_signals),
     ]:
-        print_method(name, partial(separation_scores, separator), None, n_signals)
+        if name.startswith(args.only):
+            print_method(name, partial(separation_scores, separator), None, n_signals)
     for name, detector, snr in [
         ("HEE", skc.HEEDetector(), 5),
         ("Adaptive", skc.AdaptiveDetector(), 5),
         ("Fractal", skc.FractalDetector(), 10),
         ("EMD peaks", skc.EMDPeakDetector(), 10),
     ]:
-        print_method(
-            f"{name} at {snr} dB",
-            partial(detection_scores, detector),
-            snr,
-            args.n_signals,
-        )
+        if name.startswith(args.only):
+            score = partial(detection_scores, detector)
+            print_method(f"{name} at {snr} dB", score, snr, args.n_signals)

@@ -1,52 +1,52 @@
-"""Measure speed and memory on simulated sound, on one thread unless stated.
+"""Measure speed and memory, and print the tables of docs/speed.md.
 
-It needs the extras ``test`` and ``benchmark``.
+It needs Linux, a clone with its history, and the extra ``test``. The searches run on
+KAUH if SKLEARN_CRACKLES_DATA is set; all else is simulated.
 """
 
 import argparse
+import os
 import tempfile
+import time
+import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from unittest import mock
 
-import antropy
-import emd
 import numpy as np
 import soundfile
-from numpy.lib.stride_tricks import sliding_window_view
-from PyEMD import EMD
-from scipy import signal
-from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 import sklearn_crackles as skc
 from sklearn_crackles import dsp
-from sklearn_crackles.datasets import make_crackle_signals, make_ipf_cohort
-from sklearn_crackles.dsp._emd import crackle_imfs, iter_imfs
+from sklearn_crackles._base._stores import IN_MEMORY
+from sklearn_crackles.datasets import load_kauh, make_crackle_signals, make_ipf_cohort
 from tests import reference
 
+from . import _baselines
+from ._scenarios import CACHE_SIZE, CHAINS
 from ._tables import print_table
-from ._timing import best_times, peak_memory, run_python
+from ._timing import ROOT, best_times, peak_memory, run_scenario, unpack_release
+
+Rows = Iterator[list[str]]
 
 RATE = 44_100
-SHORT = make_crackle_signals(1, snr=-1, random_state=0).data[0]
-PUBLISHED = skc.make_ipf_pipeline("published")[0].transformer
 METHODS = {
     "LungSoundFilter": skc.LungSoundFilter(),
-    "IEM-FD": skc.IEMFDSeparator(),
-    "WTST-NST": skc.WTSTNSTSeparator(),
-    "WT-FD": skc.WTFDSeparator(),
-    "WPST-NST": skc.WPSTNSTSeparator(),
-    "EMD-FD": skc.EMDFDSeparator(),
-    "HEE": skc.HEEDetector(measures="n_crackles"),
-    "Waveform rules": skc.WaveformDetector(measures="n_crackles"),
-    "Fractal": skc.FractalDetector(measures="n_crackles"),
-    "EMD peaks": skc.EMDPeakDetector(measures="n_crackles"),
-    "Adaptive": skc.AdaptiveDetector(measures="n_crackles"),
-    "Breaths, adaptive": skc.BreathCycleDetector(),
+    "IEMFDSeparator": skc.IEMFDSeparator(),
+    "WTSTNSTSeparator": skc.WTSTNSTSeparator(),
+    "WTFDSeparator": skc.WTFDSeparator(),
+    "WPSTNSTSeparator": skc.WPSTNSTSeparator(),
+    "EMDFDSeparator": skc.EMDFDSeparator(),
+    "HEEDetector": skc.HEEDetector(measures="n_crackles"),
+    "WaveformDetector": skc.WaveformDetector(measures="n_crackles"),
+    "FractalDetector": skc.FractalDetector(measures="n_crackles"),
+    "EMDPeakDetector": skc.EMDPeakDetector(measures="n_crackles"),
+    "AdaptiveDetector": skc.AdaptiveDetector(measures="n_crackles"),
+    "Breaths, default": skc.BreathCycleDetector(),
     "Breaths, published": skc.BreathCycleDetector("published"),
     "Features, default": skc.FeatureExtractor(),
     "Features, transients": skc.FeatureExtractor("transients"),
@@ -62,217 +62,226 @@ def breathing(duration: float, rate: float = RATE) -> skc.Recording:
     ).data[1]
 
 
-def _ratio(
-    name: str, ours: Callable, other: Callable, target: str, **options: Any
-) -> list[str]:
-    mine, theirs = best_times(ours, other, **options)
-    return [
-        name,
-        *(f"{1000 * time:.5g}" for time in (mine, theirs)),
-        f"{theirs / mine:.3g}",
-        target,
+class Bench:
+    """The files and the clock that the tables share."""
+
+    def __init__(self, folder: Path, clock: str) -> None:
+        self.folder, self.clock = folder, clock
+        self.best_times = partial(best_times, clock=getattr(time, clock))
+
+    def write_cohort(self, n_files: int, rate: int) -> list[str]:
+        """Write simulated recordings of 20 s."""
+        cohort = make_ipf_cohort(
+            n_files, n_sites=1, duration=20, sample_rate=rate, random_state=0
+        )
+        paths = [str(self.folder / f"{rate}-{k}.wav") for k in range(n_files)]
+        for path, sound in zip(paths, cohort.data, strict=True):
+            soundfile.write(path, sound.samples, rate)
+        return paths
+
+    def write_long(self, minutes: int, rate: int, n_channels: int = 1) -> str:
+        """Write one long recording, in place of the last."""
+        path = str(self.folder / "long.wav")
+        piece = np.round(breathing(20, rate).samples * 2**14).astype(np.int16)
+        frames = np.repeat(piece[:, np.newaxis], n_channels, axis=1)
+        with soundfile.SoundFile(path, "w", rate, n_channels) as file:
+            for _ in range(3 * minutes):
+                file.write(frames)
+        return path
+
+    @cached_property
+    def cohort(self) -> list[str]:
+        """Ten files of 20 s at 44.1 kHz."""
+        return self.write_cohort(10, RATE)
+
+    @cached_property
+    def study(self) -> tuple[str, list[str]]:
+        """What the searches run on, and 48 such files."""
+        if os.environ.get("SKLEARN_CRACKLES_DATA"):
+            return "KAUH", [str(Path(path).resolve()) for path in load_kauh().data[:48]]
+        return "simulated", self.write_cohort(48, 4000)
+
+
+def release(bench: Bench) -> Rows:
+    """Run the same programs under release 0.1.0 and under this version."""
+    sources = unpack_release(bench.folder / "release"), ROOT
+    data, paths = bench.study
+    searches = [
+        ("Filter, IEM-FD and HEE", "hee", None),
+        ("The same with `n_jobs=2`", "hee", 2),
+        ("The default chain", "default", None),
     ]
-
-
-def _plain_hee(x: np.ndarray) -> np.ndarray:
-    sections = signal.butter(6, 75, "highpass", fs=RATE, output="sos")
-    energy = np.abs(signal.hilbert(signal.sosfiltfilt(sections, x))) ** 2
-    return np.flatnonzero(np.diff(energy > 0.025 * energy.max()))
-
-
-def ratios(folder: Path) -> Iterator[list[str]]:
-    """Time our methods beside plain versions and other libraries."""
-    x, long = SHORT.samples.copy(), breathing(20)
-    soundfile.write(folder / "long.wav", long.samples, RATE)
-    plain_hee = partial(_plain_hee, long.samples)
-    yield _ratio(
-        "IEM-FD against NumPy and SciPy",
-        lambda: skc.IEMFDSeparator().transform([SHORT]),
-        lambda: reference.iem_fd(x, RATE),
-        "≥ 30",
-    )
-    yield _ratio(
-        "Sliding Katz against antropy",
-        lambda: dsp.sliding_katz(x, 264),
-        lambda: antropy.katz_fd(sliding_window_view(x, 264)),
-        "≥ 100",
-    )
-    yield _ratio(
-        "Sliding Higuchi against antropy",
-        lambda: dsp.sliding_higuchi(x, 101),
-        lambda: [antropy.higuchi_fd(x[k : k + 101]) for k in range(x.size - 100)],
-        "≥ 10",
-    )
-    yield _ratio(
-        "Sliding entropy, a window of 1,310 against 131",
-        lambda: dsp.sliding_entropy(x, 1310),
-        lambda: dsp.sliding_entropy(x, 131),
-        "about 1",
-    )
-    yield _ratio(
-        "AdaptiveDetector against a SciPy HEE, 20 s",
-        lambda: skc.AdaptiveDetector().detect([long]),
-        plain_hee,
-        "≥ 1",
-    )
-    yield _ratio(
-        "File to crackles per breath against that HEE",
-        lambda: skc.AdaptiveDetector().transform([folder / "long.wav"]),
-        plain_hee,
-        "≥ 0.5",
-    )
-    for name, everything in [
-        ("all of our IMFs", lambda: list(iter_imfs(x))),
-        ("`emd.sift.sift`", lambda: emd.sift.sift(x)),
-        ("PyEMD", lambda: EMD()(x)),
-    ]:
-        yield _ratio(
-            f"The IMFs that EMD-FD needs against {name}",
-            lambda: crackle_imfs(x),
-            everything,
-            "",
-        )
-    slow = breathing(3, 11_025)
-    features = skc.FeatureExtractor(["higuchi_fd_emd", "teager_emd"])
-    yield _ratio(
-        "Both EMD features against `emd.sift.sift` alone, 3 s",
-        lambda: features.transform([slow]),
-        lambda: emd.sift.sift(slow.samples.copy()),
-        "",
-    )
-    yield _ratio(
-        "Import against scikit-learn and scipy.signal",
-        lambda: run_python("import sklearn_crackles"),
-        lambda: run_python("import sklearn, scipy.signal"),
-        "≥ 0.77",
-        least=10,
-    )
-
-
-def searches(folder: Path) -> Iterator[list[str]]:
-    """Time two jobs against one, and a search with a cache against one without."""
-    paths = _write_cohort(folder, 100)
-    for name, step, X in [
-        ("adaptive chain", skc.AdaptiveDetector(), paths * 2),
-        ("published chain", PUBLISHED, paths),
-    ]:
-        patients = [[path] for path in X]
-        two, one = (
-            partial(skc.PatientAverage(step, n_jobs=n).transform, patients)
-            for n in (2, 1)
-        )
-        assert np.array_equal(two(), one(), equal_nan=True)
-        yield _ratio(f"Two jobs against one, {name}, {len(X)} files", two, one, "≥ 1.7")
-    step = skc.PatientAverage(skc.AdaptiveDetector())
-    many, few = ([[path] for path in paths[:n]] for n in (100, 10))
-    yield _ratio(
-        "10 recordings against 100",
-        lambda: step.transform(few),
-        lambda: step.transform(many),
-        "≤ 12",
-    )
-
-    cohort = make_ipf_cohort(20, n_sites=1, duration=5, random_state=0)
-    grid = {
-        "emdfdseparator__window_length": [0.004, 0.006],
-        "heedetector__m_f": [0.01, 0.025, 0.1],
-    }
-
-    def search(cached: bool) -> None:
-        with tempfile.TemporaryDirectory() as cache:
-            memory = cache if cached else None
-            steps = skc.EMDFDSeparator(memory=memory), skc.HEEDetector(memory=memory)
-            model = make_pipeline(*steps, skc.NOCBCThresholdClassifier())
-            GridSearchCV(model, grid, scoring="roc_auc", cv=5).fit(
-                cohort.data, cohort.target
-            )
-
-    yield _ratio(
-        "A 2 × 3 search over 5 folds, an empty cache against none",
-        partial(search, True),
-        partial(search, False),
-        "≥ 5",
-        least=1,
-    )
-
-
-def lengths() -> Iterator[list[str]]:
-    """Time each method at 20 s, at the next prime length, at 2 s and at 200 s."""
-    sound = breathing(20)
-    tenfold = np.tile(sound.samples, 10)
-    others = [skc.Recording(tenfold[:size], RATE) for size in (882_017, 88_200, None)]
-    for name, step in METHODS.items():
-        calls = [partial(clone(step).transform, [one]) for one in (sound, *others)]
-        usual, prime, short, long = best_times(*calls, least=1 if "EMD" in name else 3)
-        yield [
-            name,
-            f"{1000 * usual:.0f}",
-            f"{20 / usual:,.0f}",
-            f"{prime / usual:.2f}",
-            f"{usual / short:.1f}",
-            f"{long / usual:.1f}",
-        ]
-
-
-def memory(folder: Path) -> Iterator[list[str]]:
-    """Measure the peak memory of many files, and of a long one."""
-    path = str(_write_cohort(folder, 2)[0])
-    start = "import sklearn_crackles as skc\n"
-    for name, code in [
-        ("AdaptiveDetector", "skc.AdaptiveDetector().transform([{0!r}] * {1})"),
+    programs = [
         (
-            "PatientAverage of the published chain",
-            "skc.make_ipf_pipeline('published')[0].transform([[{0!r}]] * {1})",
-        ),
+            f"{name}: a search on {data} files",
+            "search",
+            [chain, paths[:40], paths[40:], n],
+        )
+        for name, chain, n in searches
+        # The processor time of other processes is not counted.
+        if n is None or bench.clock == "perf_counter"
+    ]
+    programs.append(("One file to crackles per breath", "count", bench.cohort[1:2]))
+    for name, scenario, arguments in programs:
+        (old, old_result), (new, new_result) = (
+            run_scenario(one, scenario=scenario, clock=bench.clock, arguments=arguments)
+            for one in sources
+        )
+        if "hee" in arguments:  # The default chain counts differently now.
+            assert_allclose(new_result, old_result)
+        yield [name, f"{old:.3g}", f"{new:.3g}", f"{old / new:.2g}"]
+
+
+def one_pass(bench: Bench) -> Rows:
+    """Time what the cache costs where nothing repeats."""
+
+    def run(model: Callable, paths: list[str], size: str) -> None:
+        IN_MEMORY.clear()
+        with mock.patch.dict(os.environ, {CACHE_SIZE: size}):
+            model(paths)
+
+    data, study = bench.study
+    for name, chain in [
+        ("Filter, IEM-FD and HEE", "hee"),
+        ("The default chain", "default"),
     ]:
-        for n_files in (10, 100):
+        model = make_pipeline(*CHAINS[chain][0]).transform
+        for files, paths in [
+            (f"{data}, 4 kHz", study[:3]),
+            ("44.1 kHz", bench.cohort[:1]),
+        ]:
+            calls = (partial(run, model, paths, size) for size in ("0", ""))
+            off, on = np.array(bench.best_times(*calls, least=12)) / len(paths)
+            yield [name, files, *(f"{1000 * one:.1f}" for one in (off, on))]
+
+
+def jobs(bench: Bench) -> Rows:
+    """Time two jobs against one."""
+    patients = [[path] for path in bench.cohort * 4]
+    for name, method in [("Default", "adaptive"), ("Published", "published")]:
+        one, two = (
+            partial(skc.make_ipf_pipeline(method, n_jobs=n)[0].transform, patients)
+            for n in (1, 2)
+        )
+        assert_array_equal(two(), one())
+        alone, shared = best_times(one, two, least=2)
+        yield [name, f"{alone:.2f}", f"{shared:.2f}", f"{alone / shared:.1f}"]
+
+
+def baselines(bench: Bench) -> Rows:
+    """Time our methods beside NumPy and SciPy, having checked that both agree."""
+    short = make_crackle_signals(1, snr=-1, random_state=0).data[0]
+    x, long = short.samples / np.abs(short.samples).max(), breathing(20)
+
+    def plain_iem_fd() -> np.ndarray:
+        return reference.iem_fd(short.samples, RATE)[0]
+
+    def our_hee() -> np.ndarray:
+        # The baseline has no rules on width and distance.
+        detector = skc.HEEDetector(min_width=0, min_separation=0, measures="n_crackles")
+        return detector.transform([long])[0]
+
+    pairs = {
+        "IEM-FD": (
+            lambda: skc.IEMFDSeparator().transform([short])[0].samples,
+            plain_iem_fd,
+        ),
+        "Katz's dimension, windows of 264": (
+            lambda: dsp.sliding_katz(x, 264),
+            lambda: _baselines.katz(x, 264),
+        ),
+        "Higuchi's dimension, windows of 101": (
+            lambda: dsp.sliding_higuchi(x, 101),
+            lambda: _baselines.higuchi(x, 101),
+        ),
+        "Entropy, windows of 131": (
+            lambda: dsp.sliding_entropy(x, 131),
+            lambda: _baselines.entropy(x, 131),
+        ),
+        "HEE, 20 s": (our_hee, lambda: _baselines.hee(long.samples, RATE).size / 2),
+    }
+    with mock.patch.object(reference, "katz", _baselines.katz):
+        for name, (ours, plain) in pairs.items():
+            assert_allclose(ours(), plain(), atol=1e-6)
+            other, own = bench.best_times(plain, ours)
             yield [
                 name,
-                f"{n_files} files of 20 s",
-                f"{peak_memory(start + code.format(path, n_files)):,.0f}",
-            ]
-    for rate in (4000, RATE):
-        soundfile.write(path, np.tile(breathing(20, rate).samples, 180), rate)
-        for method in ("adaptive", "published"):
-            code = f"skc.make_ipf_pipeline({method!r})[0].transform([[{path!r}]])"
-            yield [
-                f"The {method} chain",
-                f"one hour at {rate:,} Hz",
-                f"{peak_memory(start + code):,.0f}",
+                f"{1000 * other:.3g}",
+                f"{1000 * own:.3g}",
+                f"{other / own:.2g}",
             ]
 
 
-def _write_cohort(folder: Path, n_files: int) -> list[Path]:
-    cohort = make_ipf_cohort(
-        n_files, n_sites=1, duration=20, sample_rate=RATE, random_state=0
-    )
-    paths = [folder / f"{k}.wav" for k in range(n_files)]
-    for path, sound in zip(paths, cohort.data, strict=True):
-        soundfile.write(path, sound.samples, RATE)
-    return paths
+def methods(bench: Bench) -> Rows:
+    """Time each method at 20 s, at the next prime length, and at 200 s."""
+    sound = breathing(20)
+    tenfold = np.tile(sound.samples, 10)
+    others = [skc.Recording(tenfold[:size], RATE) for size in (882_017, None)]
+    for name, step in METHODS.items():
+        step.transform([skc.Recording(tenfold[: 3 * RATE], RATE)])
+        calls = [partial(step.transform, [one]) for one in (sound, *others)]
+        if isinstance(step, skc.EMDFDSeparator):  # 200 s would take over a minute.
+            usual, *rest = bench.best_times(calls[0], least=1)
+        else:
+            usual, *rest = bench.best_times(*calls, least=1, budget=1.5)
+        ratios = [f"{one / usual:.1f}" for one in rest] or ["not timed"] * 2
+        yield [name, f"{1000 * usual:,.0f}", *ratios]
 
+
+def memory(bench: Bench) -> Rows:
+    """Measure the peak memory of many files, and of long ones."""
+
+    def peak(method: str, paths: list[str]) -> str:
+        code = (
+            "import sklearn_crackles as skc\n"
+            f"skc.make_ipf_pipeline({method!r})[0].transform([{paths!r}])"
+        )
+        return f"{peak_memory(code):,.0f}"
+
+    many = bench.write_cohort(50, RATE)
+    for chain, method in [("Default", "adaptive"), ("Published", "published")]:
+        yield [chain, "50 files of 20 s", peak(method, many)]
+    for chain, method, name, *size in [
+        ("Published", "published", "10 minutes", 10, RATE),
+        ("Default", "adaptive", "10 minutes, 16 channels", 10, RATE, 16),
+        ("Default", "adaptive", "1 hour", 60, RATE),
+        ("Default", "adaptive", "4 hours", 240, RATE),
+    ]:
+        yield [chain, name, peak(method, [bench.write_long(*size)])]
+
+
+TABLES = {
+    release: ["Program", "Release 0.1.0 (s)", "This version (s)", "Times as fast"],
+    one_pass: [
+        "Steps",
+        "Files",
+        "Without the cache (ms a file)",
+        "With it (ms a file)",
+    ],
+    jobs: ["Chain", "One job (s)", "Two jobs (s)", "Times as fast"],
+    methods: [
+        "Step",
+        "Time for 20 s (ms)",
+        "A prime length takes (times as long)",
+        "200 s takes (times as long)",
+    ],
+    baselines: ["Method", "NumPy and SciPy (ms)", "This package (ms)", "Times as fast"],
+    memory: ["Chain", "Sound at 44.1 kHz", "Peak memory (MB)"],
+}
 
 if __name__ == "__main__":
-    compared = ["", "First (ms)", "Second (ms)", "Second ÷ first", "Target"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[one.__name__ for one in TABLES])
+    parser.add_argument(
+        "--cpu-time", action="store_true", help="time the processor, on a busy machine"
+    )
+    args = parser.parse_args()
+    os.environ[CACHE_SIZE] = "0"  # A repeated call must be computed again.
+    warnings.simplefilter("ignore", UserWarning)
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        tables = {
-            "ratios": (compared, ratios(Path(scratch))),
-            "searches": (compared, searches(Path(scratch))),
-            "lengths": (
-                [
-                    "Method",
-                    "Time (ms)",
-                    "× real time",
-                    "Prime length",
-                    "20 s ÷ 2 s",
-                    "200 s ÷ 20 s",
-                ],
-                lengths(),
-            ),
-            "memory": (["Step", "Input", "Peak memory (MB)"], memory(Path(scratch))),
-        }
-        parser = argparse.ArgumentParser(description=__doc__)
-        parser.add_argument("--only", choices=tables)
-        only = parser.parse_args().only
-        for title in [only] if only else tables:
-            print_table(title, *tables[title])
+        bench = Bench(
+            Path(scratch), "process_time" if args.cpu_time else "perf_counter"
+        )
+        for table, headings in TABLES.items():
+            if args.only is None or table.__name__ in args.only:
+                print_table(table.__name__, headings, table(bench))
