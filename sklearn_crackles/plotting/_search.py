@@ -105,7 +105,7 @@ class SearchDisplay:
                 )
         self.ax_.set_xticks(range(n_columns), map(plain, self.table_.columns))
         self.ax_.set_yticks(range(n_rows), map(plain, self.table_.index))
-        self.ax_.set(xlabel=x.split("__")[-1], ylabel=y.split("__")[-1])
+        self.ax_.set(xlabel=_with_step(x), ylabel=_with_step(y))
         return self
 
     def _values(self, name: str) -> Any:
@@ -131,3 +131,8 @@ class SearchDisplay:
             n for n in names if n not in chosen and len(self._values(n).categories) > 1
         )
         return [name or next(spare, "") for name in chosen]
+
+
+def _with_step(name: str) -> str:
+    """Shorten a parameter's path, but keep "sensitivity" from reading as a result."""
+    return "__".join(name.split("__")[-2:])

@@ -62,7 +62,9 @@ def test_search_takes_the_best_over_other_parameters():
     params = [
         {"s__a": a, "s__b": b, "c": c} for a in (10, 2) for b in "xy" for c in (0, None)
     ]
-    table = SearchDisplay(params, range(8), y="b").plot().table_
+    display = SearchDisplay(params, range(8), y="b").plot()
+    table = display.table_
+    assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == ("s__a", "s__b")
     assert table.to_dict() == {"2": {"x": 5, "y": 7}, "10": {"x": 1, "y": 3}}
     assert list(table) == ["2", "10"]
     with pytest.raises(ValueError, match="exactly one"):
