@@ -109,7 +109,8 @@ def _write_picture(path: Path, display: DetectionDisplay, width: int) -> None:
     """Draw with fixed margins, from which the page knows where each time lies."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width / _DPI, _HEIGHT / _DPI), layout="none")
+    figure = Figure(figsize=(width / _DPI, _HEIGHT / _DPI))
+    figure.set_layout_engine("none")
     margins = {
         "left": _LEFT / width,
         "right": 1 - _RIGHT / width,
@@ -123,3 +124,4 @@ def _write_picture(path: Path, display: DetectionDisplay, width: int) -> None:
     with atomic_file(path) as file:
         # The whole figure, even if the user's settings ask for a tight crop.
         figure.savefig(file, format="png", dpi=_DPI, bbox_inches=figure.bbox_inches)
+    figure.clear()  # Or its images would wait for the garbage collector.

@@ -168,6 +168,7 @@ def _draw_spectrogram(ax: Any, x: FloatArray, sample_rate: float, start: float) 
         extent=(start, start + x.size / sample_rate, 0, _TOP),
         origin="lower",
         aspect="auto",
+        interpolation_stage="data",  # Resampling colours takes far more memory.
         cmap="Greys",
         vmin=white,
         vmax=black,
