@@ -6,9 +6,10 @@ loudness. Those survive resampling and cutting, and no sound can be made of them
 
 import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -54,7 +55,8 @@ def fingerprint(item: Item) -> Fingerprint | None:
         return _of_recordings[item]
     try:
         status = Path(item).stat()
-        return _of_file(item, status.st_ino, status.st_size, status.st_ctime_ns)
+        version = status.st_ino, status.st_size, status.st_ctime_ns
+        return _of_file(cast(Hashable, item), *version)
     except (ValueError, OSError):
         return None  # Whoever uses the file reports it.
 
@@ -84,9 +86,9 @@ def are_known(new: Iterable[Fingerprint], known: Iterable[Fingerprint]) -> list[
 
 
 @functools.lru_cache(maxsize=20_000)
-def _of_file(path: os.PathLike, *version: int) -> Fingerprint:
+def _of_file(path: Any, *version: int) -> Fingerprint:
     with collect():
-        recording = load_for(path, Needs(only_4_khz=True), os.fspath(path))
+        recording = load_for(path, Needs(only_4_khz=True, memory=[]), os.fspath(path))
         return _measure(recording, sound_size(path)[1])
 
 
