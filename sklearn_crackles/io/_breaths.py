@@ -28,7 +28,7 @@ def find_breaths(
     expirations = of_kind("expiration")
     if not inspirations:
         breaths = breaths or _with_described(name, of_kind(""), of_kind("sound"))
-        if phases := _alternating(name, breaths):
+        if phases := _alternating(name, breaths, expirations):
             breaths, (inspirations, expirations) = [], phases
     if not breaths:
         rows, used = _join_phases(name, inspirations, expirations)
@@ -63,17 +63,21 @@ def _with_described(
 
 
 def _alternating(
-    name: str, labels: list[Label]
+    name: str, labels: list[Label], expirations: list[Label]
 ) -> tuple[list[Label], list[Label]] | None:
-    """Return the inspirations and expirations, if two unknown names take turns."""
+    """Return the inspirations and expirations, if two names take turns."""
     names = {one: one.name or one.text * one.text.isdigit() for one in labels}
+    if any(_between(expirations, one.start, one.end - 0.1) for one in labels):
+        return None  # They hold the expirations, so they are whole breaths.
+    labels = sorted(labels + expirations)
+    names |= dict.fromkeys(expirations, "expiration")
     usual = [text for text, _ in Counter(names.values()).most_common(2)]
     pair = [one for one in labels if names[one] in usual]
     changes = [(a, b) for a, b in pairwise(pair) if names[a] != names[b]]
     if (
         len(pair) < max(3, len(labels) / 2)
         or len(changes) < 0.7 * (len(pair) - 1)
-        or any(topics(text) - {"breath"} for text in usual)
+        or any(topics(text) - {"breath", "expiration"} for text in usual)
     ):
         return None
 
@@ -82,7 +86,7 @@ def _alternating(
         return round(np.median(gaps), 2) if pair[0].duration else 0
 
     # People pause after breathing out. With no pauses, a track starts with a breath.
-    usual.sort(key=lambda text: (pause_after(text), text != names[pair[0]]))
+    usual.sort(key=lambda t: (t == "expiration", pause_after(t), t != names[pair[0]]))
     first, second = ([one for one in pair if names[one] == text] for text in usual)
     warn(
         f"{name}: {first[0].text!r} and {second[0].text!r} alternate, so they were "

@@ -72,7 +72,11 @@ def read_rows(
         return _sheet_rows(path, fit, enough, sheet)
     if sheet is not None:
         raise ValueError(f"{path}: not a workbook, so it has no sheet {sheet!r}.")
-    return split_rows(path, read_text(path, encoding), fit, spaces=spaces)
+    text = read_text(path, encoding)
+    if spaces:
+        return split_list(path, text, fit)
+    delimiter = _best_delimiter(text, fit, _DELIMITERS)
+    return _tidy(f"{path}, row", _split_table(path, _lines(text), delimiter))
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -87,16 +91,20 @@ def is_workbook(path: PathLike) -> bool:
     return magic == b"PK\x03\x04"
 
 
-def split_rows(path: PathLike, text: str, fit: Fit, *, spaces: bool) -> Iterator[Row]:
-    """Do what :func:`read_rows` does, for a text that has been decoded."""
+def split_list(
+    path: PathLike, text: str, fit: Fit, *, spaces: bool = True
+) -> Iterator[Row]:
+    """Split a decoded text with a record to a line, at spaces too if they fit best."""
+    delimiter = _best_delimiter(text, fit, _DELIMITERS + " " * spaces)
+    return _tidy(f"{path}, line", _split_lines(_lines(text), delimiter))
+
+
+def _best_delimiter(text: str, fit: Fit, marks: str) -> str:
     head = list(islice(filter(str.strip, _lines(text)), SAMPLE))
-    delimiter = max(
-        _DELIMITERS + " " * spaces,
+    return max(
+        marks,
         key=lambda mark: sum(fit(r.cells) for r in _tidy("", _split_lines(head, mark))),
     )
-    if spaces:
-        return _tidy(f"{path}, line", _split_lines(_lines(text), delimiter))
-    return _tidy(f"{path}, row", _split_table(path, _lines(text), delimiter))
 
 
 def _lines(text: str) -> Iterator[str]:

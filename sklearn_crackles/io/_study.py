@@ -16,7 +16,7 @@ from ._audio import Channel, MarkedPath
 from ._finder import Finder
 from ._header import Record, read_records
 from ._marks import check_phases, read_marks, warn_of_ignored
-from ._text import is_number, parse_number
+from ._text import is_number, parse_number, plain
 
 _MARKS = ("marks", "crackle_marks")
 _TEXT_COLUMNS = ("file", "patient", "label", "site", *_MARKS)
@@ -119,7 +119,7 @@ def _as_bunch(records: list[Record], data: list[PathLike]) -> Bunch:
     }
     frame = pd.DataFrame(
         {
-            name: texts if name in _TEXT_COLUMNS else _as_numbers(texts)
+            name: texts if name in _TEXT_COLUMNS else _as_numbers(name, texts)
             for name, texts in columns.items()
         }
     )
@@ -142,17 +142,18 @@ def _as_bunch(records: list[Record], data: list[PathLike]) -> Bunch:
 
 
 def _unify_spelling(records: list[Record], column: str) -> None:
-    """Give values that differ only in case or spaces their most common spelling."""
+    """Give values that differ only in case, spaces or a full stop one spelling."""
     if column not in records[0].values:
         return
     texts = [" ".join(values[column].split()) for _, values in records]
     if column == "label":
         texts = [re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in texts]
+    keys = {text: plain(text).casefold().removesuffix(".") for text in texts}
     usual: dict[str, str] = {}
     for text, _ in Counter(texts).most_common():
-        usual.setdefault(text.casefold(), text)
+        usual.setdefault(keys[text], text)
     for record, text in zip(records, texts, strict=True):
-        record.values[column] = usual[text.casefold()]
+        record.values[column] = usual[keys[text]]
 
 
 def _sound_of(
@@ -217,14 +218,15 @@ def _raise_together(problems: list[Any]) -> None:
 
 
 def _warn_of_lookalikes(records: list[Record]) -> None:
-    """Warn of 007 beside 7: a spreadsheet may have split one patient into two."""
-    first: dict[str, str] = {}
-    for patient in dict.fromkeys(values.get("patient", "") for _, values in records):
-        other = first.setdefault(
-            re.sub(r"(?<!\d)0+(?=\d)|[\s_-]", "", patient.casefold()), patient
-        )
-        if other != patient:
-            warn(f"Patients {other!r} and {patient!r} are taken to be two people.")
+    """Warn of 007 beside 7, or "non IPF" beside "non-IPF": each pair may be one."""
+    for column, what in [("patient", "people"), ("label", "classes")]:
+        first: dict[str, str] = {}
+        for text in dict.fromkeys(values.get(column, "") for _, values in records):
+            key = re.sub(r"(?<!\d)0+(?=\d)|[\s_*?!'\"-]", "", text.casefold())
+            if (other := first.setdefault(key, text)) != text:
+                warn(
+                    f"{column.title()}s {other!r} and {text!r} are taken to be two {what}."
+                )
 
 
 def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
@@ -250,13 +252,16 @@ def _who(record: Record) -> str:
     return f"patient {patient!r}" if patient else record.values["file"]
 
 
-def _as_numbers(texts: list[str]) -> Any:
+def _as_numbers(name: str, texts: list[str]) -> Any:
     """Convert a column of plain numbers. Codes such as 007 and 1,234 stay text."""
     import pandas as pd
 
     filled = [text for text in texts if text]
     is_code = any(re.fullmatch(r"0\d+|[1-9]\d{0,2},\d{3}", text) for text in filled)
-    if is_code or not filled or not all(map(is_number, filled)):
+    words = [text for text in filled if not is_number(text)]
+    if 0 < len(words) < len(filled) / 2:
+        warn(f"The column {name!r} stays text, as {words[0]!r} is not a number.")
+    if is_code or words or not filled:
         return texts
     numbers = pd.Series([parse_number(text, "") if text else np.nan for text in texts])
     return (

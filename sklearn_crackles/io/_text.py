@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8"),
 ]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]?\d(?:[.,]\d*)?)")
 _MISSING = re.compile(
     r"NA|na|[Nn]/[Aa]|N\.A\.|n\.a\.|<NA>|NULL|null"  # R and databases
@@ -49,16 +50,21 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
 
 
+def plain(text: str) -> str:
+    """Replace the minus sign, and the wide letters of East Asian keyboards."""
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
 def is_number(text: str) -> bool:
     """Tell whether :func:`parse_number` would take a text."""
-    return _NUMBER.fullmatch(text.strip().replace("\u2212", "-")) is not None
+    return _NUMBER.fullmatch(plain(text).strip()) is not None
 
 
 def parse_number(text: object, place: str) -> float:
     """Read a finite number with a decimal point or comma."""
     if not is_number(str(text)):
         raise ValueError(f"{place}: {text!r} is not a number.")
-    return float(str(text).replace(",", ".").replace("\u2212", "-"))
+    return float(plain(str(text)).replace(",", "."))
 
 
 def is_time(text: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from .._notices import warn
 from .._typing import PathLike
 from ._exports import read_export
-from ._rows import Row, is_workbook, read_rows, split_rows
+from ._rows import SAMPLE, Row, is_workbook, read_rows, split_list
 from ._text import is_missing, is_number, is_time, parse_time, read_text
 from ._vocabulary import Label, topics
 
@@ -62,7 +62,10 @@ def read_labels(path: PathLike, encoding: str | None = None) -> list[Label]:
         placed = _from_rows(path, list(read_rows(path, _fit)))
     elif (placed := read_export(path, text := read_text(path, encoding))) is None:
         _check_commas(path, text)
-        placed = _from_rows(path, list(split_rows(path, text, _fit, spaces=True)))
+        # Under headings that are set apart by more than spaces, cells may hold spaces.
+        head = islice(split_list(path, text, _fit, spaces=False), SAMPLE)
+        spaces = not any(len(row.cells) > 1 and _is_header(row) for row in head)
+        placed = _from_rows(path, list(split_list(path, text, _fit, spaces=spaces)))
     for place, (start, end, *_) in placed:
         if not 0 <= start <= end < np.inf:
             raise ValueError(
@@ -114,8 +117,9 @@ def _split_off_data(path: PathLike, rows: list[Row]) -> tuple[list[Row], list[Ro
 
 
 def _is_header(row: Row) -> bool:
-    roles = {_column(cell).role for cell in row.cells}
-    return bool(roles & {"start", "time"}) and not any(map(is_time, row.cells))
+    return not any(map(is_time, row.cells)) and any(
+        _column(cell).role in ("start", "time") for cell in row.cells
+    )
 
 
 def _from_rows(path: PathLike, rows: list[Row]) -> list[tuple[str, Label]]:

@@ -3,6 +3,8 @@
 import re
 from typing import Literal, NamedTuple, TypeAlias
 
+from ._text import plain
+
 #: A "sound" says what is heard in a stretch, which may be a whole breath.
 Kind: TypeAlias = Literal[
     "breath", "inspiration", "expiration", "crackle", "artefact", "sound", "other", ""
@@ -57,7 +59,7 @@ class Label(NamedTuple):
     @property
     def name(self) -> str:
         """The text in lower case, without numbering or punctuation."""
-        return " ".join(re.findall(r"[^\W\d_]+", self.text.casefold()))
+        return " ".join(re.findall(r"[^\W\d_]+", plain(self.text).casefold()))
 
 
 def topics(name: str) -> set[str]:

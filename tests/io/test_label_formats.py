@@ -90,6 +90,7 @@ ROWS = {
         "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tCall",
         "{k}\tSpectrogram 1\t1\t{a}\t{b}\t100.0\t{t}",
     ),
+    "empty column": lines("n\tnote\tstart\tend\ttext", "{k}\t\t{a}\t{b}\t{t}"),
     "elan": lines("", "default\t\t{A}\t{a}\t{B}\t{b}\t{D}\t{d:.3f}\t{t}"),
     "elan seconds": lines("", "default\tAB\t{a}\t{b}\t{d:.3f}\t{t}"),
     "elan headed": lines(
@@ -155,7 +156,9 @@ def test_phases_in_columns_and_in_a_workbook(save):
     assert_allclose(read_cycles(path).to_frame(), BREATHS)
 
 
-@pytest.mark.parametrize("names", [("wdech", "wydech"), ("breath A", "breath B"), "12"])
+@pytest.mark.parametrize(
+    "names", [("wdech", "wydech"), ("breath A", "breath B"), "12", ("wdech", "exp")]
+)
 def test_unknown_phases_are_told_by_their_turns(names, save):
     with pytest.warns(UserWarning, match="alternate.*--phases"):
         assert_allclose(read_cycles(audacity(save, phases(names))).to_frame(), BREATHS)

@@ -56,6 +56,8 @@ def assert_is_the_study(study):
         PLAIN.replace("007", '"007"')
         .replace("visit", "visit,notes")
         .replace(",2", ',2,"a,\nb"'),
+        PLAIN.replace("IPF,2", "IPF.,２"),
+        PLAIN.replace("IPF,2", "ＩＰＦ,2"),
         "," + PLAIN.replace("\n", "\n,"),
     ],
 )
@@ -272,6 +274,13 @@ def test_the_same_audio_in_another_format_is_reported(table, tmp_path):
 def test_lost_leading_zeros_are_reported(table):
     with pytest.warns(UserWarning, match="'007' and '7'"):
         load_study(table(PLAIN.replace("b.wav,007", "b.wav,7")))
+
+
+def test_slips_in_a_label_or_a_number_are_reported(table):
+    with pytest.warns(UserWarning, match="'IPF' and 'IPF.' are taken to be two"):
+        load_study(table(PLAIN.replace("non-IPF", "IPF?")))
+    with pytest.warns(UserWarning, match="'visit' stays text, as 'ca. 2'"):
+        load_study(table(PLAIN.replace(",2", ",ca. 2")))
 
 
 def test_marks_and_channel_travel_with_the_path(table, tmp_path):
