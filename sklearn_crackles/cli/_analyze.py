@@ -257,9 +257,11 @@ class _Analysis:
             **job.details,
         }
         _write_extras(job.outputs, recording, tally)
-        entry = self.review and self.review.add(
-            job.key, recording, tally.crackles, tally.cycles, row
-        )
+        entry = None
+        if self.review:
+            entry = self.review.add(
+                job.key, recording, tally.crackles, tally.cycles, row
+            )
         return _Result(row, crackle_rows(tally) if self.lists_crackles else {}, entry)
 
 

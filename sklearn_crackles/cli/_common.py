@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from sklearn.utils import Bunch
 
 from .._base import map_recordings
-from .._notices import collect, warn
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
@@ -124,7 +122,6 @@ def process_files(
     function: Callable[[Recording], Result],
     paths: Sequence[PathLike],
     args: argparse.Namespace,
-    fate: str = "error",
     **needs: Any,
 ) -> list[Result | Failure]:
     """Apply a function to each file. One that fails is named, and the rest go on.
@@ -148,19 +145,8 @@ def process_files(
     )
     for path, result in zip(paths, results, strict=True):
         if isinstance(result, Failure):
-            say(f"{fate}: {os.fspath(path)}: {result.cause}")
+            say(f"error: {os.fspath(path)}: {result.cause}")
     return results
-
-
-def crackles_per_breath(counter: Any, recording: Recording) -> float:
-    """Count one recording, or raise ValueError if it has no breath to count in."""
-    with collect() as notices:
-        value = np.asarray(counter.transform([recording])).item()
-    if np.isnan(value):
-        raise ValueError("no full breath cycle was found; mark the breaths to use it.")
-    for notice in notices:
-        warn(*notice)
-    return value
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike]) -> None:

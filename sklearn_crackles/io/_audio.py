@@ -14,7 +14,7 @@ from .._validation import check_number
 from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording
 from ._channels import ChannelMeter
-from ._decoders import open_sound
+from ._decoders import full_scale, open_sound
 from ._marks import read_marks, warn_of_ignored
 
 # A file of up to this many samples is decoded once, and a longer one twice.
@@ -100,14 +100,19 @@ def sound_size(path: PathLike) -> tuple[int, int]:
 
 
 class Channel:
-    """One channel of a file: checked and measured at once, and given out in blocks."""
+    """One channel of a file: checked and chosen at once, and given out in blocks.
 
-    def __init__(self, path: PathLike, channel: int | None = None) -> None:
+    With ``measure``, it also gets its ``low``, ``high`` and ``mean``.
+    """
+
+    def __init__(
+        self, path: PathLike, channel: int | None = None, *, measure: bool = False
+    ) -> None:
         if channel is None and isinstance(path, MarkedPath):
             channel = path.channel
         check_number("channel", channel, closed="left", integer=True, optional=True)
         self.name, self.size = os.fspath(path), 0
-        self._kept: list[FloatArray] = []
+        self._kept: list[np.ndarray] = []
         summaries = []
         with open_sound(self.name) as stream:
             self.sample_rate, n_channels = stream.sample_rate, stream.n_channels
@@ -119,18 +124,21 @@ class Channel:
             is_open = channel is None and n_channels > 1
             meter = ChannelMeter(self.sample_rate, n_channels) if is_open else None
             for block in stream.blocks:
-                columns = block.T if is_open else [block[:, channel or 0]]
-                summaries.append([self._summarise(column) for column in columns])
+                if is_open or measure:
+                    values = full_scale(block if is_open else block[:, [channel or 0]])
+                    summaries.append([self._summarise(x) for x in values.T])
                 if meter:
-                    meter.add(block)
+                    meter.add(values)
                 self.size += len(block)
                 self._kept.append(block)
                 if self.size * n_channels > _MOST_KEPT:
                     self._kept.clear()
         chosen = meter.choose(self.name, stream.is_lossy) if meter else 0
         self._index = channel or chosen
-        lows, highs, sums = np.array(summaries)[:, chosen].T
-        self.low, self.high, self.mean = lows.min(), highs.max(), sums.sum() / self.size
+        if measure:
+            lows, highs, sums = np.array(summaries)[:, chosen].T
+            self.low, self.high = lows.min(), highs.max()
+            self.mean = sums.sum() / self.size
         if stream.is_lossy:
             warn(
                 "Sound in a lossy codec, such as MP3, AAC, Opus or AMR, was read. Such "
@@ -150,18 +158,21 @@ class Channel:
             )
         return low, high, x.sum()
 
-    def blocks(self) -> Iterator[FloatArray]:
-        """Give the samples in order."""
+    def _stored(self) -> Iterator[np.ndarray]:
         if self._kept:
             yield from (block[:, self._index] for block in self._kept)
             return
         with open_sound(self.name) as stream:
             yield from (block[:, self._index] for block in stream.blocks)
 
+    def blocks(self) -> Iterator[FloatArray]:
+        """Give the samples in order."""
+        return map(full_scale, self._stored())
+
     def samples(self, sample_rate: float) -> FloatArray:
-        """Return the sound at a rate, as ``dsp._filters.resample`` would."""
+        """Return the sound. Another rate needs ``measure``, and equals ``resample``."""
         if sample_rate == self.sample_rate:
-            return self._gather(self.blocks(), self.size)
+            return self._gather(self._stored(), self.size)
         import soxr
 
         peak = max(self.high - self.mean, self.mean - self.low) * (self.low < self.high)
@@ -178,11 +189,11 @@ class Channel:
         samples += self.mean
         return samples
 
-    def _gather(self, parts: Iterable[FloatArray], size: int) -> FloatArray:
+    def _gather(self, parts: Iterable[np.ndarray], size: int) -> FloatArray:
         samples, end = np.empty(size), 0
         for part in parts:
             start, end = end, end + len(part)
-            samples[start:end] = part[: max(size - start, 0)]
+            full_scale(part[: max(size - start, 0)], out=samples[start:end])
         if end != size:
             raise ValueError(f"{self.name}: the file changed while it was read.")
         return samples
@@ -194,7 +205,7 @@ def _read(
     channel: int | None,
     marks: dict[str, Any],
 ) -> Recording:
-    sound = Channel(path, channel)
+    sound = Channel(path, channel, measure=sample_rate is not None)
     sample_rate = sample_rate or sound.sample_rate
     with collect():  # The first pass has given the warnings.
         samples = sound.samples(sample_rate)

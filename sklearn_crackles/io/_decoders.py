@@ -33,8 +33,8 @@ class Stream(NamedTuple):
     #: Samples in each channel, if the header tells.
     n_samples: int | None
     is_lossy: bool
-    #: Arrays of samples by channels, with full scale at 1.
-    blocks: Iterator[FloatArray]
+    #: Arrays of samples by channels, as they are stored; see :func:`full_scale`.
+    blocks: Iterator[np.ndarray]
 
 
 @contextmanager
@@ -66,6 +66,12 @@ def open_sound(name: str) -> Iterator[Stream]:
         yield stream._replace(blocks=_counted(name, stream))
 
 
+def full_scale(values: np.ndarray, out: FloatArray | None = None) -> FloatArray:
+    """Convert stored samples to float64, with full scale at 1."""
+    scale = 2.0 ** (1 - 8 * values.itemsize) if values.dtype.kind == "i" else 1.0
+    return np.multiply(values, scale, out=out, dtype=np.float64)
+
+
 def _suits_sndfile(content: Content) -> bool:
     if content.kind == "ogg" and content[28:36] == b"OpusHead":
         # It alone keeps a low sample rate, but refuses much that phones write.
@@ -86,7 +92,7 @@ def _check_size(name: str, stream: Stream, n_samples: int) -> None:
     check_sound_size(name, duration, n_samples * stream.n_channels)
 
 
-def _counted(name: str, stream: Stream) -> Iterator[FloatArray]:
+def _counted(name: str, stream: Stream) -> Iterator[np.ndarray]:
     n_samples = 0
     for block in stream.blocks:
         n_samples += len(block)
@@ -108,7 +114,7 @@ def _open_sndfile(name: str, source: int | Content, stack: ExitStack) -> Stream:
     # soundfile seeks after each read, which fails in a stream of unknown length.
     sound.seekable = lambda: False
 
-    def blocks() -> Iterator[FloatArray]:
+    def blocks() -> Iterator[np.ndarray]:
         left = sound.frames
         # NumPy scales the commonest samples several times as fast.
         dtype = "int16" if sound.subtype == "PCM_16" else "float64"
@@ -117,7 +123,7 @@ def _open_sndfile(name: str, source: int | Content, stack: ExitStack) -> Stream:
                 if len(block := sound.read(size, dtype, always_2d=True)) == 0:
                     return
                 left -= len(block)
-                yield _to_full_scale(block)
+                yield block
         except soundfile.LibsndfileError as error:
             raise _unreadable(name, error.error_string) from error
 
@@ -217,22 +223,15 @@ def _whole_mp3(name: str, head: bytes, packets: Iterable[Any]) -> Iterator[Any]:
             raise joined(name)
 
 
-def _samples(frame: Any, end: float) -> FloatArray:
+def _samples(frame: Any, end: float) -> np.ndarray:
     values = frame.to_ndarray()
     values = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
     if frame.time is not None and frame.time < end < np.inf:
         values = values[: round((end - frame.time) * frame.sample_rate)]
-    return _to_full_scale(values)
+    return values / 128 - 1 if values.dtype == np.uint8 else values
 
 
-def _to_full_scale(values: np.ndarray) -> FloatArray:
-    scaled = values.astype(np.float64, copy=False)
-    if values.dtype.kind != "f":
-        scaled *= 2.0 ** (1 - 8 * values.itemsize)
-    return scaled - 1 if values.dtype.kind == "u" else scaled
-
-
-def _in_blocks(parts: Iterable[FloatArray]) -> Iterator[FloatArray]:
+def _in_blocks(parts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     waiting, size = [], 0
     for part in parts:
         waiting.append(part)

@@ -45,7 +45,7 @@ class Finder:
     def _entries(self, folder: Path, name: str) -> list[Path]:
         """List what has this name in any case, with or without its suffix."""
         if folder not in self._folders:
-            self._folders[folder] = index = defaultdict(list)
+            index = self._folders.setdefault(folder, defaultdict(list))
             for entry in folder.iterdir():
                 for key in {_key(entry.name), _key(entry.stem)}:
                     index[key].append(entry)

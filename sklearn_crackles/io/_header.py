@@ -69,8 +69,8 @@ def read_records(
     header = head[first]
     names = _names(*header)
     for row in head[:first]:
-        cells = dict(zip(names, row.cells, strict=False))
-        if len(row.cells) > 1 and all(map(cells.get, required)) and not row.is_comment:
+        above = dict(zip(names, row.cells, strict=False))
+        if len(row.cells) > 1 and all(map(above.get, required)) and not row.is_comment:
             warn(f"{row.place}: not read, as it stands above the headings.")
     if files := [cell for cell in header.cells if _SOUND_NAME.search(cell)]:
         warn(f"{header.place}: the heading {files[0]!r} looks like part of a row.")

@@ -115,7 +115,7 @@ def write_labels(
         texts = [f"{kind} crackle".removeprefix("unknown ") for kind in crackles.kind]
         labels += zip(crackles.onset, crackles.offset, texts, strict=True)
     if artefacts is not None:
-        labels += [(*span, "artefact") for span in np.reshape(artefacts, (-1, 2))]
+        labels += [(a, b, "artefact") for a, b in np.reshape(artefacts, (-1, 2))]
     write_text(
         path, "".join(f"{a:.6f}\t{b:.6f}\t{text}\n" for a, b, text in sorted(labels))
     )

@@ -219,14 +219,12 @@ def _raise_together(problems: list[Any]) -> None:
 
 def _warn_of_lookalikes(records: list[Record]) -> None:
     """Warn of 007 beside 7, or "non IPF" beside "non-IPF": each pair may be one."""
-    for column, what in [("patient", "people"), ("label", "classes")]:
+    for column, what in [("patient", "two people"), ("label", "two classes")]:
         first: dict[str, str] = {}
         for text in dict.fromkeys(values.get(column, "") for _, values in records):
             key = re.sub(r"(?<!\d)0+(?=\d)|[\s_*?!'\"-]", "", text.casefold())
             if (other := first.setdefault(key, text)) != text:
-                warn(
-                    f"{column.title()}s {other!r} and {text!r} are taken to be two {what}."
-                )
+                warn(f"The {column}s {other!r} and {text!r} are taken to be {what}.")
 
 
 def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
@@ -236,7 +234,7 @@ def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
         try:
             with collect():
                 for block in Channel(path).blocks():
-                    digest.update(np.ascontiguousarray(block).data)
+                    digest.update(block.data)
         except (ValueError, OSError):
             continue  # Whoever uses the file reports it.
         earlier = first.setdefault(digest.digest(), record)

@@ -60,12 +60,8 @@ def read_labels(path: PathLike, encoding: str | None = None) -> list[Label]:
             raise ValueError(f"{path}: {advice}.")
     if is_workbook(path):
         placed = _from_rows(path, list(read_rows(path, _fit)))
-    elif (placed := read_export(path, text := read_text(path, encoding))) is None:
-        _check_commas(path, text)
-        # Under headings that are set apart by more than spaces, cells may hold spaces.
-        head = islice(split_list(path, text, _fit, spaces=False), SAMPLE)
-        spaces = not any(len(row.cells) > 1 and _is_header(row) for row in head)
-        placed = _from_rows(path, list(split_list(path, text, _fit, spaces=spaces)))
+    else:
+        placed = _from_text(path, read_text(path, encoding))
     for place, (start, end, *_) in placed:
         if not 0 <= start <= end < np.inf:
             raise ValueError(
@@ -78,6 +74,16 @@ def read_numeric_rows(path: PathLike) -> list[Row]:
     """Read a list whose rows start with times, less any title, header or comment."""
     rows = list(read_rows(path, _fit, spaces=True))
     return _split_off_data(path, rows)[1]
+
+
+def _from_text(path: PathLike, text: str) -> list[tuple[str, Label]]:
+    if (exported := read_export(path, text)) is not None:
+        return exported
+    _check_commas(path, text)
+    # Under headings that are set apart by more than spaces, cells may hold spaces.
+    head = islice(split_list(path, text, _fit, spaces=False), SAMPLE)
+    spaces = not any(len(row.cells) > 1 and _is_header(row) for row in head)
+    return _from_rows(path, list(split_list(path, text, _fit, spaces=spaces)))
 
 
 def _fit(cells: list[str]) -> int:
