@@ -12,6 +12,7 @@ MODULES = [
         ".deep",
         ".plotting",
         ".evaluation",
+        ".report",
         ".separation",
         ".detection",
         ".breathing",

@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base._stateless import run_to_last_step
 from .._typing import FloatArray
@@ -147,21 +147,25 @@ class DetectionDisplay:
         return start, min(end, duration)
 
 
-def _draw_spectrogram(ax: Any, x: FloatArray, sample_rate: float, start: float) -> None:
+def _levels(x: FloatArray, sample_rate: float, n_columns: int) -> FloatArray:
+    """Return a spectrogram in decibels, of at most so many columns."""
     sound = resample(unit_peak(x)[0], sample_rate, _RATE)
-    n_columns = max(round(2 * ax.bbox.width), 1)
     hop = int(np.clip(sound.size // n_columns, 1, _FRAME // 2))
-    padded = np.pad(sound, _FRAME // 2, mode="reflect")
-    frequency, _, power = signal.spectrogram(
-        padded, _RATE, "hann", _FRAME, _FRAME - hop, 4 * _FRAME
-    )
-    power = power[frequency <= _TOP]
+    frames = sliding_window_view(np.pad(sound, _FRAME // 2, "reflect"), _FRAME)[::hop]
+    edges = np.linspace(0, len(frames), min(n_columns, len(frames)) + 1).astype(np.intp)
+    taper, n_fft = np.hanning(_FRAME), 4 * _FRAME
     # Each column is the loudest of its frames, so that none misses a crackle.
-    firsts = np.linspace(0, power.shape[1], n_columns, endpoint=False)
-    power = np.maximum.reduceat(power, np.unique(firsts.astype(np.intp)), axis=1)
-    level = 10 * np.log10(power + 1e-20)
+    columns = [
+        np.abs(np.fft.rfft(own * taper, n_fft)).max(axis=0)
+        for own in np.split(frames, edges[1:-1])
+    ]
+    return 20 * np.log10(np.transpose(columns)[: n_fft * _TOP // _RATE + 1] + 1e-10)
+
+
+def _draw_spectrogram(ax: Any, x: FloatArray, sample_rate: float, start: float) -> None:
+    level = _levels(x, sample_rate, n_columns=max(round(2 * ax.bbox.width), 1))
     # Black is the usual loudest level, and white the floor of noise.
-    black = max(np.quantile(level.max(axis=0), 0.9), level.max() - _DECIBELS[1], -150)
+    black = max(np.quantile(level.max(axis=0), 0.9), level.max() - _DECIBELS[1], -100)
     white = black - np.clip(black - np.quantile(level, 0.4), *_DECIBELS)
     ax.imshow(
         level,
