@@ -82,6 +82,6 @@ def test_a_click_in_a_long_recording_stays_visible_and_in_its_place():
     samples = np.tile(HISS, 30)
     samples[200 * 4000] = 5
     level = DetectionDisplay(skc.Recording(samples, 4000)).plot().ax_[1].images[0]
-    loudness = level.get_array().mean(axis=0)
+    loudness = level.get_array().data.mean(axis=0)
     assert (loudness.argmax() + 0.5) / loudness.size == pytest.approx(2 / 3, abs=1e-3)
     assert loudness.max() > np.median(loudness) + 20
