@@ -5,9 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import ttest_ind
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import confusion_matrix, get_scorer, roc_curve
+from sklearn.pipeline import make_pipeline
 
-from sklearn_crackles import NOCBCThresholdClassifier
+from sklearn_crackles import (
+    FeatureExtractor,
+    HEEDetector,
+    NOCBCThresholdClassifier,
+    PatientAverage,
+    nested_cross_validate,
+)
 from sklearn_crackles.datasets import load_nocbc_cohort
 
 COHORT = load_nocbc_cohort()
@@ -90,6 +98,56 @@ def test_reads_the_chosen_column(column):
     frame = pd.DataFrame({"age": COHORT.age, "count": X[:, 0]})
     model = NOCBCThresholdClassifier(18.62, column=column).fit(frame, Y)
     assert_array_equal(model.predict(frame), X[:, 0] > 18.62)
+
+
+def test_an_unchosen_column_is_warned_of(simulated):
+    model = make_pipeline(FeatureExtractor("mfcc"), NOCBCThresholdClassifier())
+    with pytest.warns(UserWarning, match=r"only the first of \d+ columns, 'mfcc"):
+        model.fit(simulated.data, [0, 1, 0, 1])
+    with pytest.warns(UserWarning, match="only the first of 2 columns. Say"):
+        model[-1].fit(np.column_stack([X, X]), Y)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("first", "column"),
+    [
+        ("crackles_per_breath", None),
+        ("sound__expected_crackles_per_breath", None),
+        ("sound__count", "count"),
+        ("count", 0),
+    ],
+)
+def test_a_chosen_column_or_crackles_per_breath_is_not(first, column):
+    frame = pd.DataFrame({first: X[:, 0], "age": COHORT.age})
+    assert NOCBCThresholdClassifier(column=column).fit(frame, Y).score(frame, Y) > 0.7
+
+
+def test_names_need_no_set_output(patients):
+    def model(measures, column):
+        average = PatientAverage(HEEDetector(measures=measures))
+        return make_pipeline(average, NOCBCThresholdClassifier(column=column))
+
+    named, alone = (
+        nested_cross_validate(model(*pair), *patients, cv=2, n_repeats=1)
+        for pair in [("all", "median_idw"), ("median_idw", None)]
+    )
+    assert_array_equal(named.predictions["score"], alone.predictions["score"])
+    assert named.best_estimator[-1].threshold_ == alone.best_estimator[-1].threshold_
+    with pytest.raises(ValueError, match="one of the names"):
+        model("all", "idw").fit(*patients)
+
+
+@pytest.mark.parametrize("labels", [(0, 1), ("non-IPF", "IPF")])
+def test_the_calibration_is_platts(labels):
+    model = NOCBCThresholdClassifier().fit(X, np.array(labels)[Y])
+    target = np.where(Y, 25 / 26, 1 / 26)
+    platt = LogisticRegression(C=1e9, tol=1e-9).fit(
+        np.vstack([X, X]),
+        np.repeat([labels[1], labels[0]], 48),
+        np.r_[target, 1 - target],
+    )
+    assert_allclose(model._calibrated_proba(X), platt.predict_proba(X), atol=1e-4)
 
 
 def test_clear_errors(simulated):

@@ -1,0 +1,118 @@
+"""Patients with several rows."""
+
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    StratifiedGroupKFold,
+    StratifiedKFold,
+    TunedThresholdClassifierCV,
+)
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_crackles import NOCBCThresholdClassifier, nested_cross_validate
+
+PATIENT = np.arange(120) // 4
+Y = PATIENT % 2
+X = (Y + np.random.default_rng(0).normal(size=120))[:, np.newaxis]
+
+
+def run(model, X=X, y=Y, groups=PATIENT):
+    return nested_cross_validate(model, X, y, groups=groups, cv=3, n_repeats=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*NaN")
+@pytest.mark.parametrize(
+    ("model", "other_columns"),
+    [
+        (NOCBCThresholdClassifier(), 0),
+        (make_pipeline(StandardScaler(), NOCBCThresholdClassifier(column=0)), 1),
+        (make_pipeline(SimpleImputer(), LogisticRegression()), 0),
+        (LogisticRegression(), 0),
+    ],
+)
+def test_recordings_with_nan_are_skipped(model, other_columns):
+    patient = np.arange(200) // 4
+    y = patient < 6
+    counts = np.where(y, 30, 5) + np.random.default_rng(0).normal(size=200)
+    counts[::2] = np.nan
+    table = np.column_stack([counts, *[np.arange(200)] * other_columns])
+    result = run(model, table, y, patient)
+    assert result.confusion_matrix.tolist() == [[44, 0], [0, 6]]
+    without = run(model, table[1::2], y[1::2], patient[1::2])
+    assert_allclose(result.predictions["score"], without.predictions["score"])
+
+
+def test_a_patient_with_only_nan_stays_and_is_warned_of():
+    table = np.where(PATIENT[:, np.newaxis] == 0, np.nan, X)
+    with pytest.warns(UserWarning, match="NaN") as caught:
+        result = run(NOCBCThresholdClassifier(), table)
+    assert "1 patients have only NaN" in str(caught[0].message)
+    assert result.confusion_matrix.sum() == 30
+
+
+@pytest.mark.parametrize("threshold", [0.35, 0.5, 0.65])
+@pytest.mark.parametrize("names", [(0, 1), ("non-IPF", "IPF")])
+@pytest.mark.parametrize("is_outermost", [False, True])
+def test_the_models_threshold_applies_to_the_mean(threshold, names, is_outermost):
+    def fixed(inner):
+        return FixedThresholdClassifier(inner, threshold=threshold, pos_label=names[1])
+
+    plain = make_pipeline(StandardScaler(), LogisticRegression())
+    model = fixed(plain) if is_outermost else make_pipeline(plain[0], fixed(plain[1]))
+    table = run(model, y=np.array(names)[Y]).predictions
+    folds = StratifiedKFold(3, shuffle=True, random_state=0)
+    for train, test in folds.split(Y[::4], Y[::4]):
+        rows = np.isin(PATIENT, train)
+        by_row = plain.fit(X[rows], Y[rows]).predict_proba(X[~rows])[:, 1]
+        means = by_row.reshape(-1, 4).mean(axis=1)
+        assert_allclose(table["probability"][test], means, atol=1e-6)
+        assert_array_equal(table["predicted"][test] == names[1], means > threshold)
+
+
+def test_a_tuned_threshold_is_used():
+    model = TunedThresholdClassifierCV(
+        LogisticRegression(), scoring="recall", thresholds=5, cv=2
+    )
+    assert run(model).confusion_matrix.tolist() == [[0, 15], [0, 15]]
+
+
+def test_rows_vote_where_the_rule_cannot_be_read():
+    class Reluctant(LogisticRegression):
+        def predict(self, X):
+            return (self.decision_function(X) > 99).astype(int)
+
+    assert run(Reluctant()).confusion_matrix.tolist() == [[15, 0], [15, 0]]
+
+
+class TakesGroups(LogisticRegression):
+    def fit(self, X, y, groups=None):
+        assert_array_equal(groups, X[:, -1])
+        return super().fit(X, y)
+
+
+class RequestsGroups(TakesGroups):
+    __metadata_request__fit: ClassVar = {"groups": True}
+
+
+@pytest.mark.parametrize(
+    ("model", "routing"),
+    [
+        (TakesGroups(), False),
+        (make_pipeline(SimpleImputer(), TakesGroups()), False),
+        (make_pipeline(SimpleImputer(), RequestsGroups()), True),
+        (FixedThresholdClassifier(RequestsGroups()), False),
+        (GridSearchCV(RequestsGroups(), {"C": [1]}, cv=StratifiedGroupKFold(2)), False),
+    ],
+)
+def test_groups_reach_a_learner_that_asks(model, routing):
+    with config_context(enable_metadata_routing=routing):
+        assert run(model, np.column_stack([X, PATIENT])).auc > 0.7

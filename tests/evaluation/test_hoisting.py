@@ -1,0 +1,110 @@
+"""Steps that learn nothing run once for all folds, and change no number."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.compose import ColumnTransformer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    StratifiedKFold,
+    cross_val_predict,
+)
+from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_crackles import (
+    FeatureExtractor,
+    PatientAverage,
+    Recording,
+    group_by_patient,
+    nested_cross_validate,
+)
+
+pytestmark = pytest.mark.usefixtures("no_cache")
+
+RNG = np.random.default_rng(0)
+WHO = np.array([f"p{k // 2}" for k in range(32)])
+LABELS = np.arange(32) // 2 % 2
+SOUNDS = [Recording(RNG.normal(0.03 * label, size=2000), 4000) for label in LABELS]
+PATIENTS, Y = group_by_patient(SOUNDS, LABELS, WHO)
+FRAME = pd.DataFrame(
+    {"recordings": PATIENTS, "age": RNG.normal(size=16)}, index=RNG.permutation(16)
+)
+
+
+def alone(sound):
+    return Pipeline([("sound", sound), ("classify", LogisticRegression())]), "sound"
+
+
+def wrapped(sound):
+    return FixedThresholdClassifier(alone(sound)[0], threshold=0.4), "estimator__sound"
+
+
+def in_a_union(sound):
+    union = FeatureUnion([("a", Pipeline([("b", sound), ("c", StandardScaler())]))])
+    return alone(union)[0], "sound__a__b"
+
+
+def beside_age(sound):
+    columns = ColumnTransformer([("a", sound, "recordings")], remainder="passthrough")
+    return alone(columns)[0], "sound__a"
+
+
+def by_name(sound):
+    branch = Pipeline([("b", sound), ("c", StandardScaler())])
+    columns = ColumnTransformer(
+        [("a", branch, ["recordings"]), ("age", StandardScaler(), ["age"])]
+    )
+    pick = ColumnTransformer([("kept", "passthrough", ["a__level", "age__age"])])
+    model = make_pipeline(columns, pick, LogisticRegression())
+    return model.set_output(transform="pandas"), "columntransformer-1__a__b"
+
+
+@pytest.mark.parametrize(
+    ("make", "X", "output"),
+    [
+        (alone, PATIENTS, "default"),
+        (wrapped, PATIENTS, "default"),
+        (in_a_union, PATIENTS, "default"),
+        (beside_age, FRAME, "default"),
+        (beside_age, FRAME, "pandas"),
+        (by_name, FRAME, "default"),
+    ],
+)
+def test_sound_is_measured_once_for_each_setting(make, X, output):
+    calls = []
+
+    def level(samples, sample_rate):
+        calls.append(sample_rate)
+        return samples.mean()
+
+    model, path = make(PatientAverage(FeatureExtractor([level])))
+    grid = {f"{path}__pooling": ["mean", "max", "mean"]}
+    outer, inner = (StratifiedKFold(2, shuffle=True, random_state=0) for _ in range(2))
+    search = GridSearchCV(model, grid, scoring="roc_auc", cv=inner)
+    with config_context(transform_output=output):
+        result = nested_cross_validate(
+            model, X, Y, param_grid=grid, cv=outer, inner_cv=inner
+        )
+        assert len(calls) == 32 * (2 + 1)  # Two settings, and the final model.
+        expected = cross_val_predict(search, X, Y, cv=outer, method="predict_proba")
+    assert_allclose(result.predictions["probability"], expected[:, 1])
+    assert result.predictions["patient"].tolist() == WHO[::2].tolist()
+
+
+def test_lambdas_work_and_are_told_apart():
+    features = [[lambda x, rate: x[0]], [lambda x, rate: x.mean()]]
+    model, _ = alone(FeatureExtractor())
+    result = nested_cross_validate(
+        model,
+        SOUNDS,
+        LABELS,
+        groups=WHO,
+        param_grid={"sound__features": features},
+        n_repeats=1,
+    )
+    assert result.best_params["sound__features"] is features[1]
