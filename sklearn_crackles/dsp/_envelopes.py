@@ -1,6 +1,7 @@
 """Envelopes of whitened frequency bands, and the background that each stands on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -88,19 +89,54 @@ def band_envelopes(
     # Overlap-save. Inverting the positive frequencies alone gives the analytic
     # signal, at half the rate.
     hop = _FRAME - 2 * _MARGIN
-    padded = np.pad(sound, _MARGIN, mode="reflect", reflect_type="odd")
-    frames = sliding_window_view(np.pad(padded, (0, -sound.size % hop)), _FRAME)[::hop]
-    power = np.empty((len(bands), len(frames), hop // 2))
-    for first in range(0, len(frames), _FRAMES_AT_ONCE):
-        batch = slice(first, first + _FRAMES_AT_ONCE)
-        spectra = fft.rfft(frames[batch])[:, :-1]
+    n_frames = -(-sound.size // hop)
+    power = np.empty((len(bands), n_frames, hop // 2))
+    for first in range(0, n_frames, _FRAMES_AT_ONCE):
+        stop = min(first + _FRAMES_AT_ONCE, n_frames)
+        frames = sliding_window_view(
+            _with_margins(sound, first * hop, stop * hop), _FRAME
+        )
+        spectra = fft.rfft(frames[::hop])[:, :-1]
         for row, gain in zip(power, gains, strict=True):
             analytic = fft.ifft(spectra * gain)[:, _MARGIN // 2 : -_MARGIN // 2]
-            row[batch] = analytic.real**2 + analytic.imag**2
+            row[first:stop] = analytic.real**2 + analytic.imag**2
     envelopes = power.reshape(len(bands), -1)[:, : (sound.size + 1) // 2]
-    taps = max(round(smoothing * ENVELOPE_RATE), 1)
-    ndimage.correlate1d(envelopes, np.full(taps, 1 / taps), output=envelopes)
+    for row in envelopes:
+        _smooth(row, max(round(smoothing * ENVELOPE_RATE), 1))
     return np.sqrt(envelopes, out=envelopes)
+
+
+def iter_band_envelopes(
+    sound: FloatArray, bands: Sequence[tuple[float, float]], **options: Any
+) -> Iterator[FloatArray]:
+    """Yield the same rows; those of a long sound are made only when asked for."""
+    if sound.size <= _SAMPLES_AT_ONCE:
+        yield from band_envelopes(sound, bands, **options)
+    else:
+        yield from (band_envelopes(sound, [band], **options)[0] for band in bands)
+
+
+def _with_margins(sound: FloatArray, start: int, stop: int) -> FloatArray:
+    """Cut a stretch and its margins. Past its ends the sound is mirrored, then 0."""
+    # Twice the margin, so that a short last stretch has enough to mirror.
+    first = max(start - 2 * _MARGIN, 0)
+    piece = sound[first : stop + _MARGIN]
+    piece = np.pad(piece, _MARGIN, mode="reflect", reflect_type="odd")[start - first :]
+    size = stop - start + 2 * _MARGIN
+    return np.pad(piece[:size], (0, max(size - piece.size, 0)))
+
+
+def _smooth(x: FloatArray, n_taps: int) -> None:
+    """Take a running mean in place, without ndimage's two copies of the whole."""
+    before = x[:0]
+    for first in range(0, x.size, _SAMPLES_AT_ONCE):
+        block = x[first : first + _SAMPLES_AT_ONCE]
+        piece = np.concatenate([before, x[first : first + block.size + n_taps]])
+        smoothed = ndimage.correlate1d(piece, np.full(n_taps, 1 / n_taps))[
+            before.size :
+        ]
+        before = block[-n_taps:].copy()
+        block[:] = smoothed[: block.size]
 
 
 def background(
@@ -122,4 +158,5 @@ def background(
 
 def contrast(envelope: FloatArray, base: FloatArray) -> FloatArray:
     """Divide an envelope by its :func:`background`."""
-    return envelope / np.repeat(base, BACKGROUND_STEP)[: envelope.size]
+    ratio = np.repeat(base, BACKGROUND_STEP)[: envelope.size]
+    return np.divide(envelope, ratio, out=ratio)

@@ -55,6 +55,15 @@ def test_the_whitener_is_the_same_in_blocks(monkeypatch):
     assert_allclose(_envelopes.level_free_whitener(NOISE), whole, atol=1e-12)
 
 
+@pytest.mark.parametrize("size", [1, 300, 3584, 3585, 3900, 11_000])
+def test_band_envelopes_are_the_same_in_blocks(size, monkeypatch):
+    x, bands = np.random.default_rng(0).normal(size=size), [(100, 900), (50, 130)]
+    whole = _envelopes.band_envelopes(x, bands)
+    monkeypatch.setattr(_envelopes, "_SAMPLES_AT_ONCE", 330)
+    monkeypatch.setattr(_envelopes, "_FRAMES_AT_ONCE", 1)
+    assert_allclose(list(_envelopes.iter_band_envelopes(x, bands)), whole, atol=1e-12)
+
+
 def test_whitening_recovers_a_known_model():
     x = signal.lfilter([1], [1, -1.2, 0.6], NOISE)
     assert_allclose(whitening_filter(x, 2), [1, -1.2, 0.6], atol=0.03)
