@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -24,8 +25,9 @@ def find_breaths(
         labels = [label for label, kind in kinds.items() if kind == wanted]
         return [label for label in labels if label.duration] or labels
 
-    breaths, inspirations = of_kind("breath"), of_kind("inspiration")
-    expirations = of_kind("expiration")
+    breaths = of_kind("breath")
+    inspirations = _apart(of_kind("inspiration"))
+    expirations = _apart(of_kind("expiration"))
     if not inspirations:
         breaths = breaths or _with_described(name, of_kind(""), of_kind("sound"))
         if phases := _alternating(name, breaths, expirations):
@@ -39,6 +41,19 @@ def find_breaths(
     return cycles, used
 
 
+def _apart(labels: Iterable[Label], taken: Iterable[Label] = ()) -> list[Label]:
+    """Add labels to those taken, the longest first, unless they lie on one."""
+    kept = sorted(taken)
+    for one in sorted(labels, key=lambda one: (-one.duration, one)):
+        at = bisect_left(kept, one)
+        if all(
+            min(one.end, other.end) - max(one.start, other.start) <= one.duration / 4
+            for other in kept[max(at - 1, 0) : at + 1]
+        ):
+            kept.insert(at, one)
+    return kept
+
+
 def _with_described(
     name: str, unnamed: list[Label], sounds: list[Label]
 ) -> list[Label]:
@@ -48,15 +63,9 @@ def _with_described(
     plain = [one for one in unnamed if one.duration]
     plain += [one for one in sounds if one.duration and "normal" in topics(one.name)]
     usual = np.median([one.duration for one in plain]) if plain else 0
-    breaths = sorted(plain)
     # A wheeze that lies in a breath, or is much shorter, is not one itself.
-    for one in sorted(set(sounds) - set(plain), key=lambda one: (-one.duration, one)):
-        at = bisect_left(breaths, one)
-        if one.duration > usual / 2 and all(
-            min(one.end, other.end) - max(one.start, other.start) < one.duration / 4
-            for other in breaths[max(at - 1, 0) : at + 1]
-        ):
-            breaths.insert(at, one)
+    others = [one for one in sounds if one.duration > usual / 2]
+    breaths = _apart(set(others) - set(plain), plain)
     if breaths and not plain:
         warn(f"{name}: regions such as {breaths[0].text!r} were taken for breaths.")
     return breaths or unnamed

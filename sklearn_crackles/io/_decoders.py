@@ -76,8 +76,9 @@ def _suits_sndfile(content: Content) -> bool:
     if content.kind == "ogg" and content[28:36] == b"OpusHead":
         # It alone keeps a low sample rate, but refuses much that phones write.
         return content.number(40, 4, "little") <= 24_000 and not content.is_open_ended
-    # Not MP3, where it stops at its estimate of the length.
-    return content.kind in ("wav", "aiff", "w64", "caf", "au", "flac", "ogg")
+    if content.kind == "wav":
+        return content[20:22] != b"\x55\0"  # In MP3, it stops at a guess of the length.
+    return content.kind in ("aiff", "w64", "caf", "au", "flac", "ogg")
 
 
 def _unreadable(name: str, cause: str) -> ValueError:

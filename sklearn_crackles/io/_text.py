@@ -47,7 +47,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise ValueError(f"{path}: not a text file.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", ""))
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def plain(text: str) -> str:

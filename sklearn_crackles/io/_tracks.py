@@ -253,12 +253,12 @@ def _spans(
     """Return a row's span, and those of the phases if they have columns too."""
     times: dict[str, dict[str, float]] = {}
     for (role, subject, unit), cell in zip(columns, cells, strict=True):
-        is_optional = topics(subject) & {"inspiration", "expiration"} and times
+        is_optional = _is_phase(subject) and times
         if role in ("start", "end", "duration") and (cell or not is_optional):
-            if np.isnan(unit):
-                raise ValueError(f"{place}: give the times in seconds or milliseconds.")
             time = parse_time(cell, place) * (unit if is_number(cell) else 1)
-            times.setdefault(subject, {}).setdefault(role, time)
+            # A time may be repeated in other units.
+            if np.isnan(times.setdefault(subject, {}).setdefault(role, time)):
+                raise ValueError(f"{place}: give the times in seconds or milliseconds.")
     first = min(own["start"] for own in times.values() if "start" in own)
     if len(times) > 1 and not any(map(_is_phase, times)):
         # As in "crackle onset" and "duration": all the columns speak of one thing.

@@ -21,13 +21,15 @@ _WORDS = {
         "expiration": r"^(e|ex|out)\b|\b(e(x|xs|s)p(ir\w*)?|exhal\w*|breath\w* out"
         r"|out ?breath)\b|ausatm|uitadem|utandn|呼气|呼氣|呼気|호기|выдох",
         "breath": r"^(breath|cycle)",
-        "crackle": r"crackl|crepit|\brales?\b|^(\w+ration )?(fine|coarse)$",
+        "crackle": r"crackl|crepit|\brales?\b|\b(fine|coarse)$",
         "artefact": r"arte?i?fa[ck]t|noise",
         "normal": r"\b(normal|clear|none|healthy|vesicular)\b",
         "sound": r"wheez|rh?onch|stridor|\brub|squawk|\bboth\b",
         "other": r"cough|speech|talk|voice|heart|\bsil(ence)?\b",
     }.items()
 }
+# These name a phase, yet mark a whole breath.
+_WHOLE = re.compile(r"(breath|cycle) with|(in out|i e)$")
 _PAUSE = re.compile(r"pause|hold|apn(o?e)a")
 _PRECEDENCE: tuple[Kind, ...] = (
     "inspiration",
@@ -82,7 +84,7 @@ def kind_of(label: Label, names: dict[str, Kind]) -> Kind:
     for name in sorted(names, key=len, reverse=True):
         if re.match(rf"{re.escape(name)}(?![^\W\d_]|(?<=\d)\d)", label.text.casefold()):
             return names[name]
-    if {"inspiration", "expiration"} <= found or label.name in ("in out", "i e"):
+    if {"inspiration", "expiration"} <= found or _WHOLE.match(label.name):
         return "breath"
     return next(
         (kind for kind in _PRECEDENCE if kind in found), "sound" if found else ""

@@ -30,6 +30,7 @@ FORMS = {
     "live webm": ("webm", "libopus", True),
     "mp3": ("mp3", "libmp3lame", False),
     "piped mp3": ("mp3", "libmp3lame", True),
+    "mp3 in wav": ("wav", "libmp3lame", False),
     "opus": ("ogg", "libopus", False),
     "lossless piped flac": ("flac", "flac", True),
 }

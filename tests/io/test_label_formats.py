@@ -87,8 +87,8 @@ ROWS = {
     "pandas": lines(",start,end,label,source", "{k},{a},{b},{t},manual"),
     "praat table": lines("tmin\ttier\ttext\ttmax", "{a}\tlung\t{t}\t{b}"),
     "raven": lines(
-        "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tCall",
-        "{k}\tSpectrogram 1\t1\t{a}\t{b}\t100.0\t{t}",
+        "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tBegin Sample\tCall",
+        "{k}\tSpectrogram 1\t1\t{a}\t{b}\t100\t{t}",
     ),
     "empty column": lines("n\tnote\tstart\tend\ttext", "{k}\t\t{a}\t{b}\t{t}"),
     "elan": lines("", "default\t\t{A}\t{a}\t{B}\t{b}\t{D}\t{d:.3f}\t{t}"),
@@ -194,7 +194,7 @@ def test_hf_lung_breaths_come_from_inspirations(save):
         ["crackles", "crackles", "crackles", "normal"],
         ["crackles", "normal", "crackles", "normal"],
         ["", "fine crackles", "wheeze", "no crackles"],
-        ["breath 1", "breath 2 with crackles", "Breath3", "cycle"],
+        ["breath 1", "breath 2 with expiratory crackles", "Breath3", "cycle"],
     ],
 )
 def test_breaths_named_by_their_sound(names, save):
@@ -207,6 +207,10 @@ def test_a_sound_inside_a_breath_is_no_further_breath(save):
     with pytest.warns(UserWarning, match="'wheeze' at 0.5 s"):
         cycles = read_cycles(audacity(save, [(0, 3, ""), (0.5, 2.8, "wheeze")]))
     assert len(cycles) == 1
+    inside = [(a + 0.5, b, "inspiratory crackles") for a, b, _ in BREATHS]
+    with pytest.warns(UserWarning, match="4 label.*'inspiratory crackles'"):
+        cycles = read_cycles(audacity(save, phases() + inside))
+    assert_allclose(cycles.to_frame(), BREATHS)
 
 
 @pytest.mark.parametrize(
