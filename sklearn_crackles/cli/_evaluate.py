@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         n_repeats=args.repeats,
         random_state=args.seed,
     )
+    save_report(report, args.output)
     with atomic_file(model_file) as file:
         pickle.dump(report.model, file, protocol=5)
-    save_report(report, args.output)
     return 0

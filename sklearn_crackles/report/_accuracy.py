@@ -62,9 +62,9 @@ def has_probabilities(result: Any) -> bool:
 
 
 def calibration_table(result: Any) -> pd.DataFrame:
-    """Compare predicted and observed shares, in groups of about ten or more."""
+    """Compare predicted and observed shares, in groups of 15 or more if it can."""
     table = result.predictions
-    n_groups = int(np.clip(len(table) // 10, 2, 10))
+    n_groups = int(np.clip(len(table) // 15, 2, 10))
     # Ranking by the lowest place keeps equal probabilities in one group.
     group = (table["probability"].rank(method="min") - 1) * n_groups // len(table)
     rows = []

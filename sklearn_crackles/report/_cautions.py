@@ -1,6 +1,6 @@
 """What a reader must know before believing the result."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -59,10 +59,10 @@ def about_grid(result: NestedResult) -> Iterator[str]:
             )
 
 
-def about_baseline(baseline: pd.DataFrame, covariates: Sequence[str]) -> Iterator[str]:
+def about_baseline(baseline: pd.DataFrame, untried: Container[str]) -> Iterator[str]:
     """Caution against whatever else differs between the groups."""
     for row in baseline[baseline["p_value"] < _SIGNIFICANT].itertuples():
-        advice = "" if row.characteristic in covariates else " Try it as a covariate."
+        advice = " Try it as a covariate." if row.characteristic in untried else ""
         yield (
             f"The groups differ in {row.characteristic} ({p_text(row.p_value)}), so "
             f"the model may be responding to that and not to the disease.{advice}"

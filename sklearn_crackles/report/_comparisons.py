@@ -11,7 +11,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from .._base._stateless import learns_nothing
 from ..evaluation import (
@@ -47,7 +47,10 @@ def covariate_results(
     }
     if (model := _untuned(result, model)) is not None:
         sound = model.values(frame).reindex(patients).to_numpy()
-        steps = model.pipeline[1:-1] if len(model.pipeline) > 2 else _standardiser()
+        steps = model.pipeline[1:-1]
+        if len(steps) == 0:
+            # Counts have a long tail, which would hide their worth from a regression.
+            steps = make_pipeline(FunctionTransformer(np.arcsinh), _standardiser())
         parts = ColumnTransformer(
             [("sound", steps, slice(sound.shape[1]))], remainder=_standardiser()
         )
@@ -119,10 +122,10 @@ def _subsets(result: Any, groups: Mapping[str, Any]) -> dict[str, Any]:
 
 def _score(result: Any, model: PatientModel, values: pd.DataFrame) -> Any:
     """Do to other values of the same patients what gave the result."""
-    steps, table = model.pipeline[1:], model.as_input(values)
+    steps = model.pipeline[1:]
     if isinstance(result, NestedResult):
-        return _cross_validate(result, steps, table, values.index)
-    labels = labels_of(result)[values.index].tolist()
+        return _cross_validate(result, steps, values, values.index)
+    table, labels = model.as_input(values), labels_of(result)[values.index].tolist()
     return external_validate(
         steps, table, labels, pos_label=result.pos_label, confidence=result.confidence
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base import name_of
 from .._base._stateless import recording_steps
 from ..evaluation import NestedResult, compare_results
 from ..evaluation._provenance import doubts_about_audio
@@ -17,7 +18,7 @@ from ._page import render
 FIGURES = ("roc", "calibration", "groups", "models", "diagnoses", "sites", "grid")
 TABLES = (
     *("flow", "labels", "baseline", "accuracy", "confusion"),
-    *("models", "diagnoses", "sites", "grid", "excluded", "flagged"),
+    *("models", "diagnoses", "sites", "groups", "grid", "excluded", "flagged"),
 )
 
 
@@ -40,7 +41,7 @@ class Contents:
         self.is_case = self.labels == result.pos_label
         self.frame, self.findings = _align(self.labels, frame, findings)
         self.used = self.frame[self.findings["excluded"] == ""]
-        self.has_recordings = not {"file", "data"}.isdisjoint(self.frame)
+        self.has_recordings = "file" in self.frame
         self.diagnosis = self.used.groupby("patient")["label"].first()[
             self.labels.index
         ]
@@ -49,7 +50,7 @@ class Contents:
 
         pipeline = patient_pipeline(model) if "data" in self.frame else None
         self.runner = None if pipeline is None else PatientModel(pipeline)
-        self.values = self.runner and self.runner.values(self.used)
+        self.values = self.runner.values(self.used) if self.runner else pd.DataFrame()
         self.others = dict(comparisons or {})
         for other in self.others.values():
             compare_results(other, result)  # It says why, if they are not paired.
@@ -155,6 +156,9 @@ class Contents:
                 columns=["label", "called_positive", "called_negative"],
             ),
         }
+        if self.runner:
+            measure = self.values[self.runner.measure]
+            tables["groups"] = _participants.groups_table(measure, self.diagnosis)
         if self.others:
             tables["models"] = _comparisons.models_table(result, self.others)
         if self.diagnosis[~self.is_case].nunique() > 1:
@@ -185,9 +189,8 @@ class Contents:
         if self.is_nested:
             yield from _cautions.about_grid(self.result)
         if "baseline" in self.tables:
-            yield from _cautions.about_baseline(
-                self.tables["baseline"], self.covariates
-            )
+            untried = set(self.frame) - set(self.covariates)
+            yield from _cautions.about_baseline(self.tables["baseline"], untried)
         if self.covariates:
             yield from _cautions.about_covariates(
                 self.result, self.others, self.covariates
@@ -211,6 +214,8 @@ def _align(
         )
     if "label" not in frame:
         frame["label"] = frame["patient"].map(labels)
+    if "data" in frame and "file" not in frame:
+        frame["file"] = [name_of(item, k) for k, item in enumerate(frame["data"])]
     if findings is None:
         reason = np.where(frame["patient"].isin(labels.index), "", "not in the result.")
         findings = pd.DataFrame(

@@ -12,6 +12,7 @@ from .._labels import disease_label
 from .._logistic import DiseaseRegression
 from .._validation import check_option
 from ..detection._measures import ANY_MEASURE
+from ..patients import _site_key
 from ..pipelines import make_ipf_pipeline
 
 # The defaults come first, so that they win a tie.
@@ -53,14 +54,15 @@ def find_sites(frame: pd.DataFrame, sites: str | Sequence[str]) -> list[str]:
     """Return the table's spelling of each site that the user names."""
     if "site" not in frame:
         raise ValueError("Sites cannot be chosen, as the table has no column 'site'.")
-    spelling = {site.casefold(): site for site in frame["site"] if site}
-    keys = [" ".join(s.split()).casefold() for s in np.atleast_1d(sites).tolist()]
-    if not keys or (unknown := [key for key in keys if key not in spelling]):
-        raise ValueError(
-            f"The table has no site {unknown[0] if keys else None!r}; its sites are "
-            f"{sorted(spelling.values())}."
-        )
-    return [spelling[key] for key in dict.fromkeys(keys)]
+    spelling = {_site_key(site): site for site in frame["site"].dropna() if site != ""}
+    wanted = [sites] if isinstance(sites, str) else list(sites)
+    for site in wanted or [""]:
+        if _site_key(site) not in spelling:
+            raise ValueError(
+                f"The table has no site {site!r}; its sites are "
+                f"{list(spelling.values())}."
+            )
+    return [spelling[key] for key in dict.fromkeys(map(_site_key, wanted))]
 
 
 def two_classes(labels: pd.Series, positive: Any) -> tuple[pd.Series, Any]:

@@ -47,7 +47,7 @@ def calibration_figure(table: pd.DataFrame) -> Figure:
     """Draw the observed share of cases against the predicted probability."""
     with _drawing(figure := Figure(table), 4.4, 4.4) as ax:
         ax.vlines(table["predicted"], table["low"], table["high"], COARSE, alpha=0.5)
-        ax.plot(table["predicted"], table["observed"], "o-", color=COARSE)
+        ax.plot(table["predicted"], table["observed"], "o", color=COARSE)
         _unit_square(ax, "Predicted probability", "Observed share of cases")
     return figure
 
@@ -67,7 +67,7 @@ def auc_figure(table: pd.DataFrame) -> Figure:
 def group_figure(table: pd.DataFrame, threshold: float | None) -> Figure:
     """Draw the last column by ``label``."""
     measure = table.columns[-1]
-    width = max(4.4, 1.2 * table["label"].nunique())
+    width = max(4.4, 1.1 * table["label"].nunique())
     with _drawing(figure := Figure(table), width, 3.8) as ax:
         name = measure.replace("_", " ").capitalize()
         labels = table["label"].map(_short)

@@ -52,7 +52,7 @@ def by_patient(frame: pd.DataFrame, column: str, patients: pd.Index) -> pd.DataF
     """Give each patient's mean of a number, or share of rows in each category."""
     values = _known(frame[column])
     if not _is_numeric(values):
-        values = pd.get_dummies(values.astype(str))
+        values = pd.get_dummies(values.astype(str).str.removesuffix(".0"))
     table = pd.DataFrame(values).astype(float)
     return table.groupby(frame["patient"]).mean().reindex(patients)
 
@@ -76,7 +76,15 @@ def baseline_table(
     )
 
 
-def quartiles(values: pd.Series) -> str:
+def groups_table(values: pd.Series, labels: pd.Series) -> pd.DataFrame:
+    """Describe a measure for each label."""
+    names = {"count": "patients", "50%": "median", "25%": "lower_quartile"}
+    names |= {"75%": "upper_quartile", "mean": "mean", "std": "sd"}
+    table = values.groupby(labels).describe()[list(names)].rename(columns=names)
+    return table.astype({"patients": int}).reset_index()
+
+
+def _quartiles(values: pd.Series) -> str:
     """Write a median with its quartiles."""
     if values.isna().all():
         return "none"
@@ -90,7 +98,7 @@ def quartiles(values: pd.Series) -> str:
 def _number_rows(cases: pd.DataFrame, controls: pd.DataFrame) -> Iterator[tuple]:
     groups = cases.iloc[:, 0], controls.iloc[:, 0]
     p_value = mannwhitneyu(*groups).pvalue if min(map(len, groups)) else np.nan
-    yield "median (quartiles)", *map(quartiles, groups), p_value
+    yield "median (quartiles)", *map(_quartiles, groups), p_value
 
 
 def _category_rows(cases: pd.DataFrame, controls: pd.DataFrame) -> Iterator[tuple]:

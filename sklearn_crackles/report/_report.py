@@ -75,15 +75,16 @@ class StudyReport:
 
     Examples
     --------
-    >>> import pandas as pd
     >>> from sklearn_crackles import NOCBCThresholdClassifier, nested_cross_validate
     >>> from sklearn_crackles.datasets import load_nocbc_cohort
     >>> from sklearn_crackles.report import StudyReport
     >>> cohort = load_nocbc_cohort()
     >>> model = NOCBCThresholdClassifier(threshold=18.62)
     >>> result = nested_cross_validate(model, cohort.data, cohort.target, n_repeats=5)
-    >>> StudyReport(result).tables["accuracy"].round(2).iloc[3].tolist()
-    ['Positive likelihood ratio', np.float64(2.2), ...]
+    >>> print(StudyReport(result).tables["accuracy"].round(2)[3:5])
+                         measure  estimate   low  high
+    3  Positive likelihood ratio      2.20  1.44  3.78
+    4  Negative likelihood ratio      0.14  0.04  0.47
     """
 
     def __init__(
@@ -215,7 +216,7 @@ class StudyReport:
             )
         report.notes += notes
         # The stored model must know its sites, but not this machine's cores.
-        report.model[0].set_params(sites=runner.sites, n_jobs=None)
+        result.best_estimator[0].set_params(sites=runner.sites, n_jobs=None)
         return report
 
     @classmethod

@@ -65,7 +65,7 @@ def noting_warnings() -> Iterator[list[str]]:
             warnings.simplefilter("always", UserWarning)
             yield notes
     finally:
-        seen = set()
+        seen: set[str] = set()
         for warning in caught:
             text = str(warning.message)
             # A later pass over the same recording names its patient as well.

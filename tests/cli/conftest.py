@@ -24,3 +24,9 @@ def run(capsys):
         return main([*command.split(), "--jobs", "1"]), *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Skip the laying out of figures, which takes most of a small study's time."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

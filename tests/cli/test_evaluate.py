@@ -93,6 +93,7 @@ def test_a_message_instead_of_a_number(pairs, options, message, study, run):
     assert not (study / "out").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_disease_against_several_others(study, run):
     edit(study, ("001,non-IPF", "001,COPD"))
     status, output, _ = run(f"evaluate study.csv -o out --positive ipf {QUICK}")
@@ -102,11 +103,26 @@ def test_the_disease_against_several_others(study, run):
     assert set(pd.read_csv("out/predictions.csv")["label"]) == {"IPF", "not IPF"}
 
 
+@pytest.mark.usefixtures("blank_figures")
+def test_flagged_recordings_and_a_sample_rate_that_gives_the_label_away(study, run):
+    table = pd.read_csv("study.csv")
+    for file in table.query("label == 'IPF'")["file"]:
+        soundfile.write(file, np.repeat(soundfile.read(file)[0], 2), 8000)
+    sound, rate = soundfile.read("sounds/00.wav")
+    soundfile.write("sounds/00.wav", sound.clip(-sound.std(), sound.std()), rate)
+    options = f"--exclude-flagged --measure expected_crackles_per_second {QUICK}"
+    output = run(f"evaluate study.csv -o out {options}")[1]
+    assert "The groups differ in sample rate" in output
+    excluded = pd.read_csv("out/tables/excluded.csv", index_col="file")
+    assert excluded["reason"]["sounds/00.wav"].startswith("flagged: clipped")
+
+
 def test_the_table_is_not_overwritten(study, run):
     (study / "study.csv").rename("predictions.csv")
     assert "is an input" in run("evaluate predictions.csv -o .")[2]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_profile_beside_the_count_and_a_covariate(study, run):
     table = pd.read_csv("study.csv", dtype=str)
     table["Age"] = table["patient"].astype(int) + 40 * (table["label"] == "IPF")
@@ -133,12 +149,14 @@ def test_the_profile_beside_the_count_and_a_covariate(study, run):
         ("breathing_rate", False),
     ],
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_only_parameters_that_act_are_searched(measure, is_searched, study, run):
     assert run(f"evaluate study.csv -o out --measure {measure} {QUICK}")[0] == 0
     assert (study / "out/figures/grid.svg").exists() == is_searched
     assert pd.read_csv("out/predictions.csv").columns[5] == measure
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_site_gives_the_same_result_chosen_or_as_a_row(study, run):
     table = pd.read_csv("study.csv", dtype=str).assign(site=["Base", "apex"] * 12)
     # At the apex, each patient has the sound of one from the other class.

@@ -9,6 +9,8 @@ from sklearn.metrics import roc_auc_score
 
 from sklearn_crackles import group_by_patient, load_study, make_ipf_pipeline
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 
 def patients_of(table):
     study = load_study(table)
