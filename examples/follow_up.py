@@ -1,56 +1,74 @@
-"""Do the crackles of IPF patients change over seven visits? A simulated cohort.
+"""
+Following patients over repeat visits
+=====================================
 
-This is the analysis of Pal (2021), sections 8.3.6 and 8.3.8: Friedman's test, pairs of
-visits by Wilcoxon's test with Bonferroni's correction, and the correlation of acoustic
-features with crackles per breath. The simulated crackles grow by 10% a visit.
+Has a patient's count really changed since the last visit? That takes two answers:
+how much the count varies when nothing changes, and whether a group drifts over time.
+The patients here are **simulated**. Those with fibrosis gain 20% more crackles at
+each visit, and the others stay as they are.
 """
 
-import argparse
+# %%
+# A count for each patient and visit
+# ----------------------------------
+
 from itertools import combinations
 
+import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.pipeline import make_union
 
-from sklearn_crackles import AdaptiveDetector, FeatureExtractor
+from sklearn_crackles import AdaptiveDetector
 from sklearn_crackles.datasets import make_ipf_cohort
+from sklearn_crackles.metrics import intraclass_correlation
+from sklearn_crackles.plotting import AgreementDisplay
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="6 patients, 3 visits, 1 site")
-n_patients, n_visits, n_sites = (6, 3, 1) if parser.parse_args().quick else (13, 7, 6)
-
-# Every second simulated patient has IPF.
 cohort = make_ipf_cohort(
-    2 * n_patients, n_visits=n_visits, n_sites=n_sites, duration=9, random_state=0
+    24, n_visits=4, n_sites=2, progression=0.2, duration=9, random_state=0
 )
-has_ipf = cohort.target == 1
-measure = make_union(
-    AdaptiveDetector(),
-    FeatureExtractor("acoustic", n_jobs=-1),
-    verbose_feature_names_out=False,
+counts = pd.Series(AdaptiveDetector().transform(cohort.data)[:, 0])
+visits = counts.groupby([cohort.target, cohort.patient, cohort.visit]).mean().unstack()
+stable, fibrosis = visits.loc[0], visits.loc[1]
+
+# %%
+# How repeatable is the count?
+# ----------------------------
+# The intraclass correlation (ICC) is the share of the count's variance that lies
+# between patients, and not between the visits of one patient. The Bland-Altman plot
+# puts the same thing in the count's own unit: a change that stays between its limits
+# could be chance. Both need patients who have not changed.
+
+icc, (low, high) = intraclass_correlation(stable)
+print(f"ICC over four visits: {icc:.2f} (95% CI {low:.2f} to {high:.2f})")
+AgreementDisplay.from_measurements(
+    stable[1], stable[2], name="Crackles per breath, simulated stable patients"
 )
-table = measure.set_output(transform="pandas").fit_transform(cohort.data[has_ipf])
-by_visit = table.groupby([cohort.patient[has_ipf], cohort.visit[has_ipf]]).mean()
-counts = by_visit.pop("crackles_per_breath")
-visits = counts.unstack()
+plt.show()
 
-print(f"SIMULATED: {n_patients} patients. Crackles per breath at each visit:")
-summary = {
-    "median": visits.median(),
-    "Shapiro p": visits.apply(lambda v: stats.shapiro(v).pvalue),
-}
-print(pd.DataFrame(summary).round(3))
-friedman = stats.friedmanchisquare(*visits.to_numpy().T)
-print(f"\nFriedman: chi-squared {friedman.statistic:.1f}, p = {friedman.pvalue:.2g}")
+# %%
+# Does the group change?
+# ----------------------
+# These are the tests of Pal's thesis (2021, section 8.3.6). Counts are seldom normally
+# distributed, which the Shapiro-Wilk test checks. So Friedman's test asks whether any
+# visit differs, and Wilcoxon's test then compares each pair of visits. Bonferroni's
+# correction multiplies each p-value by the number of pairs.
 
-pairs = list(combinations(visits, 2))
-print(f"\nWilcoxon, with p multiplied by the {len(pairs)} comparisons:")
+print("Shapiro-Wilk p at each visit:", stats.shapiro(fibrosis, axis=0).pvalue.round(2))
+friedman = stats.friedmanchisquare(*fibrosis.to_numpy().T)
+print(f"Friedman: chi-squared {friedman.statistic:.1f}, p = {friedman.pvalue:.2g}")
+pairs = list(combinations(fibrosis, 2))
 for first, second in pairs:
-    p = stats.wilcoxon(visits[first], visits[second]).pvalue
-    print(f"  visits {first} and {second}: p = {min(p * len(pairs), 1):.3f}")
+    p = stats.wilcoxon(fibrosis[first], fibrosis[second]).pvalue
+    print(f"Visits {first} and {second}: p = {min(p * len(pairs), 1):.3f}")
 
-# The visits of one patient are not independent, so these come without p-values.
-print("\nPearson's correlation with crackles per breath:")
-print(
-    by_visit.filter(regex="^sig_").corrwith(counts).sort_values().round(2).to_string()
-)
+_, axes = plt.subplots(1, 2, sharey=True, figsize=(8, 3.5), layout="constrained")
+for ax, group, name in zip(
+    axes, [stable, fibrosis], ["Stable", "Fibrosis"], strict=True
+):
+    ax.plot(group.T, color="grey", linewidth=0.7)
+    ax.plot(group.median(), "o-", linewidth=2.5, label="median")
+    ax.set(title=f"{name} (simulated)", xlabel="Visit", xticks=np.unique(cohort.visit))
+axes[0].set_ylabel("Crackles per breath")
+axes[0].legend()
+plt.show()
