@@ -48,20 +48,11 @@ class Batches:
         truth = np.column_stack(
             [phase, clip.breathing[middle], clip.inspiration[middle], period]
         )
-        if rng.random() < 0.15:  # The stethoscope is lifted, or the breath is held.
-            first, stop = np.sort(rng.integers(-len(phase) // 2, 1.5 * len(phase), 2))
-            gap = slice(max(first, 0), max(min(stop, first + 0.7 * len(phase)), 0))
-            gap = slice(gap.start, int(gap.stop))
-            own = slice(STRIDE * gap.start, STRIDE * gap.stop)
-            floor = np.quantile(power[::8], 0.15, axis=0) * 10 ** min(
-                rng.uniform(-7, 5), 0
-            )
-            power[own] = (floor * self._background(n_frames))[own]
-            was_long = len(truth[gap]) * STRIDE > 3 * FRAME_RATE
-            truth[gap] = [np.nan, 0 if was_long else np.nan, np.nan, np.nan]
+        if rng.random() < 0.15:
+            self._interrupt(power, truth)
         else:
-            if rng.random() < 0.5:
-                power += self._gains(-2.5, 0.3) * self._background(n_frames)
+            if rng.random() < 0.6:
+                power += self._gains(-2, 1.5) * self._background(n_frames)
             if rng.random() < 0.4:
                 power += self._gains(-2, 1) * self.simulator.noise(n_frames, 2)
         if rng.random() < 0.3:  # A narrow stethoscope, or a low sample rate.
@@ -74,7 +65,20 @@ class Batches:
             power[:, :bottom] = self.simulator.noise(n_frames, 2)[:, :bottom]
         drift = np.interp(np.arange(n_frames), [0, n_frames], rng.normal(0, 0.3, 2))
         power *= np.exp(drift, dtype=np.float32)[:, np.newaxis]
-        return swings(relative_power(power)[0]), truth
+        return swings(relative_power(power)), truth
+
+    def _interrupt(self, power: np.ndarray, truth: np.ndarray) -> None:
+        """Lift the stethoscope, or hold the breath, for part of an excerpt."""
+        size = len(truth)
+        first, stop = np.sort(self.rng.integers(-size // 2, 3 * size // 2, 2))
+        first, stop = np.clip([first, min(stop, first + 7 * size // 10)], 0, size)
+        floor = np.quantile(power[::8], 0.15, axis=0)
+        floor *= 10 ** min(self.rng.uniform(-7, 5), 0)
+        own = slice(STRIDE * first, STRIDE * stop)
+        power[own] = floor * self._background(len(power))[own]
+        # A short gap may be the pause of a slow breath.
+        is_long = STRIDE * (stop - first) > 3 * FRAME_RATE
+        truth[first:stop] = [np.nan, 0 if is_long else np.nan, np.nan, np.nan]
 
     def _frames(self, clip: Clip, n_frames: int) -> np.ndarray:
         """Choose the frames of an excerpt that is played at a wavering speed."""

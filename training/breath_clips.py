@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import fftconvolve
 
 from sklearn_crackles import Recording, read_recording
-from sklearn_crackles.breathing._bands import band_power, relative_power
+from sklearn_crackles.breathing._bands import band_power, relative_power, swings
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.dsp._envelopes import analysis_sound
 
 #: Twice the network's frame rate, so that a clip can be slowed without repeats.
 CLIP_RATE = 100
+_LONGEST_DELAY = 2 * CLIP_RATE
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,17 @@ class Clip:
     @classmethod
     def unlabelled(cls, power: np.ndarray) -> "Clip":
         """Make a clip of which nothing is known yet."""
-        return cls(relative_power(power)[0], *np.full((3, len(power)), np.nan))
+        return cls(relative_power(power), *np.full((3, len(power)), np.nan))
 
     @property
     def time(self) -> np.ndarray:
         """The middle of each frame, in seconds."""
         return (np.arange(len(self.power)) + 0.5) / CLIP_RATE
+
+    def drop_start(self, n_frames: int) -> None:
+        """Remove the first frames."""
+        for name, values in vars(self).items():
+            setattr(self, name, values[n_frames:])
 
 
 def read_sources(data: Path) -> Iterator[Source]:
@@ -83,6 +92,33 @@ def clip_of(source: Source) -> Clip:
     elif source.set == "heart":
         clip.breathing[:] = 0
     return clip
+
+
+def delay(first: Clip, second: Clip) -> int | None:
+    """Return the frames by which the first of two simultaneous clips lags, if clear.
+
+    The stethoscopes were started by hand. Only sounds far shorter than a breath, such
+    as coughs and heartbeats, are compared.
+    """
+    a, b = (swings(clip.power) for clip in (first, second))
+    a, b = (x - uniform_filter1d(x, 30, axis=0) for x in (a, b))
+    match = fftconvolve(a, b[::-1], axes=0).sum(axis=1)
+    match = match[len(b) - 1 - _LONGEST_DELAY : len(b) + _LONGEST_DELAY]
+    is_clear = match.max() > 3.5 * match.std()
+    return int(match.argmax()) - _LONGEST_DELAY if is_clear else None
+
+
+def without_breathing(clip: Clip, rng: np.random.Generator) -> Clip:
+    """Keep only the rubs and clicks of a clip, and shuffle away their rhythm."""
+    padded = np.pad(clip.power, ((20, 20), (0, 0)), mode="reflect")
+    around = np.sort(sliding_window_view(padded, 41, axis=0)[::5, :, ::4])[..., 3]
+    around = np.repeat(uniform_filter1d(around, 3, axis=0), 5, axis=0)
+    transients = clip.power / np.maximum(around[: len(clip.power)], 1e-6)
+    pieces = np.array_split(transients, 1 + len(transients) // 60)
+    order = rng.permutation(len(pieces))
+    noise = Clip.unlabelled(np.concatenate([pieces[k] for k in order]))
+    noise.breathing[:] = 0
+    return noise
 
 
 def mark_cycles(clip: Clip, cycles: np.ndarray) -> None:

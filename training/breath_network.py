@@ -82,3 +82,42 @@ class BreathNetwork(nn.ModuleDict):
             for name, layer in self.items()
             for part, values in zip(("weight", "bias"), layer.folded(), strict=True)
         }
+
+
+class Optimiser:
+    """Muon for the kernels, and Adam for the other weights.
+
+    Muon replaces a layer's momentum by a nearby orthogonal matrix, so that rare
+    directions are learned as fast as common ones.
+    """
+
+    def __init__(self, network: nn.Module) -> None:
+        self.network = network
+        self.momenta = {
+            p: torch.zeros_like(p) for p in network.parameters() if p.ndim > 1
+        }
+        others = [p for p in network.parameters() if p.ndim == 1]
+        self.adam = torch.optim.Adam(others, fused=True)
+
+    @torch.no_grad()
+    def step(self, rate: float) -> None:
+        """Apply the gradients at this learning rate, and clear them."""
+        for kernel, momentum in self.momenta.items():
+            momentum.lerp_(kernel.grad, 0.08)
+            update = _orthogonalised(kernel.grad.lerp(momentum, 0.92).flatten(1))
+            kernel.mul_(1 - 0.1 * rate)
+            kernel.sub_(
+                update.view_as(kernel), alpha=0.2 * rate * max(update.shape) ** 0.5
+            )
+        self.adam.param_groups[0]["lr"] = rate
+        self.adam.step()
+        self.network.zero_grad()
+
+
+def _orthogonalised(x: torch.Tensor) -> torch.Tensor:
+    """Bring all singular values near 1 by Newton–Schulz iterations."""
+    x = x / (x.norm() + 1e-7)
+    for _ in range(5):
+        gram = x @ x.T
+        x = x.addmm(gram.addmm(gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return x

@@ -32,7 +32,7 @@ class Simulator:
     def breathing(self) -> Clip:
         """Draw a breathing chest, which may crackle or wheeze."""
         rng = self.rng
-        period = self._between(0.7, 6.5) if rng.random() < 0.5 else rng.uniform(2, 4.5)
+        period = self._between(0.7, 8) if rng.random() < 0.6 else rng.uniform(2, 4.5)
         lengths = period * rng.lognormal(0, rng.uniform(0.01, 0.16), 80)
         bounds = np.cumsum(lengths) - lengths[0] - rng.uniform(0, period)
         phase = np.interp(_TIME, bounds, np.arange(bounds.size))
@@ -43,12 +43,13 @@ class Simulator:
 
         turn = rng.uniform(0.25, 0.5) * per_breath(0.05)
         inward = within / turn
-        outward = (within - turn) / (1 - turn) / rng.uniform(0.5, 1)
+        # Where expiration is the louder, only the pause after it tells them apart.
+        is_forced = rng.random() < 0.22
+        softer = self._between(0.3, 3) if is_forced else self._between(0.005, 0.4)
+        longest = 0.85 if softer > 1 else 1
+        outward = (within - turn) / (1 - turn) / rng.uniform(0.5, longest)
         pitch, width = rng.uniform(7.3, 9.2), self._between(0.5, 4)
         level = self._between(1, 500) * per_breath(rng.uniform(0, 0.7))
-        softer = (
-            self._between(0.005, 0.4) if rng.random() < 0.85 else rng.uniform(0.4, 1.5)
-        )
         power = 1 + np.outer(level * self._hump(inward, 0.7), _peak(pitch, width))
         power += np.outer(
             softer * level * per_breath(0.3) * self._hump(outward, 0.45),
@@ -57,12 +58,11 @@ class Simulator:
         if rng.random() < 0.4:
             first = rng.uniform(0, 0.6)
             rate = self._between(3, 90) * ((first < inward) & (inward < first + 0.6))
-            rate = rate * (inward < 1) + (outward % 1 == outward) * self._between(
-                0.05, 4
-            )
+            is_expiring = (outward > 0) & (outward < 1)
+            rate = rate * (inward < 1) + self._between(0.05, 4) * is_expiring
             power += self._clicks(rate, level.mean() * self._between(0.5, 30), 8, 9.7)
         if rng.random() < 0.2:
-            during = outward if rng.random() < 0.8 else inward
+            during = outward if rng.random() < 0.7 else inward
             power += self._wheeze(during, level * per_breath(1.2))
         clip = Clip.unlabelled(self._flickering(power))
         clip.phase, clip.inspiration = phase, (inward < 1).astype(float)
@@ -78,8 +78,8 @@ class Simulator:
         if rng.random() < 0.6:
             bouts = gaussian_filter1d(rng.normal(size=_TIME.size), self._between(8, 80))
             during = bouts / bouts.std() > rng.uniform(0.5, 2)
-            rate = self._between(5, 80) * during + self._between(0.05, 3)
-            power += self._clicks(rate, self._between(3, 1000), 6, 10)
+            rate = self._between(5, 80) * during + self._between(0.05, 20)
+            power += self._clicks(rate, self._between(3, 1e4), 6, 10)
         if rng.random() < 0.15:  # A hum, or bands that are empty, do not flicker.
             power = power + self._between(1, 1e4) * _peak(rng.uniform(6, 11), 2)
             clip = Clip.unlabelled((power + self.noise(_TIME.size)).astype(np.float32))
@@ -126,10 +126,11 @@ class Simulator:
         systole, level = rng.uniform(0.3, 0.38) * beat**0.5, self._between(5, 3000)
         sounds = _peak(0, rng.uniform(0.01, 0.025), since)
         sounds += self._between(0.2, 2) * _peak(systole, rng.uniform(0.01, 0.02), since)
-        power = np.outer(level * sounds, _peak(6, self._between(0.4, 1.5)))
-        if rng.random() < 0.25:
-            murmur = level * self._between(0.01, 0.3) * self._hump(since / systole, 0.7)
-            power += np.outer(murmur, _peak(rng.uniform(6.5, 8), 0.7))
+        power = np.outer(level * sounds, _peak(6, self._between(0.5, 1.5)))
+        if rng.random() < 0.5:
+            murmur = self._between(0.03, 3) * self._hump(since / systole, 0.7)
+            spectrum = _peak(rng.uniform(6.5, 8.3), rng.uniform(0.5, 1.2))
+            power += np.outer(level * murmur, spectrum)
         return power
 
 

@@ -13,33 +13,43 @@ import torch
 from torch.nn import functional
 
 from sklearn_crackles.breathing._bands import swings
-from sklearn_crackles.breathing._learned import OUTPUT_RATE, Evidence, follow_phase
+from sklearn_crackles.breathing._learned import Evidence, follow_phase
 from sklearn_crackles.breathing._network import WEIGHTS_FILE, Weights, run_network
 from sklearn_crackles.breathing._phase import N_PHASES
 
 from .breath_batches import Batches
-from .breath_clips import Clip, Source, clip_of, read_sources
-from .breath_network import BreathNetwork
+from .breath_clips import (
+    CLIP_RATE,
+    Clip,
+    Source,
+    clip_of,
+    delay,
+    read_sources,
+    without_breathing,
+)
+from .breath_network import BreathNetwork, Optimiser
 from .breath_simulation import Simulator
 
 __all__ = ["WEIGHTS_FILE", "fit", "train"]
 
-STEPS = 4000
-# How often each kind of clip is drawn.
+STEPS = 2500
+# How often each kind of clip is drawn, relative to the others.
 _SHARES = {
     "ICBHI": 0.38,
     "simulated": 0.2,
-    "heart": 0.04,
-    "no breathing": 0.04,
-    "SPRSound": 0.17,
+    "heart": 0.08,
+    "no breathing": 0.05,
+    "handling": 0.04,
+    "SPRSound": 0.15,
     "KAUH": 0.1,
-    "TR": 0.12,
+    "TR": 0.16,
 }
-_UNMARKED = ("SPRSound", "KAUH", "TR")
 # Shares of the training after which the unmarked recordings are labelled anew.
 _LABELLING_TIMES = (0.35, 0.6, 0.8)
 _MIN_CONFIDENCE = 0.45
-_LEARNING_RATE = 8e-3
+# Breaths a minute above which a rhythm in a heart recording is taken for the pulse.
+_FASTEST_BESIDE_HEART = 50
+_LEARNING_RATE = 6e-3
 
 
 def train(data: Path, *, seed: int = 0, steps: int = STEPS) -> dict[str, np.ndarray]:
@@ -59,8 +69,14 @@ def fit(
         clips.append(clip_of(source))
         kinds.append(source.set)
         patients.append((source.set, source.patient))
-        if source.set in _UNMARKED:
+        if source.set != "ICBHI":
             takes[source.take].append(clips[-1])
+    unmarked = [group for take in takes.values() for group in _aligned(take)]
+    hearts = [c for c, kind in zip(clips, kinds, strict=True) if kind == "heart"]
+    for k in simulator.rng.choice(len(unmarked), 5 + steps // 8):
+        clips.append(without_breathing(unmarked[k][0], simulator.rng))
+        kinds.append("handling")
+        patients.append(("handling", str(k)))
     for k in range(10 + steps // 4):
         clips.append(simulator.breathing() if k % 3 else simulator.no_breathing())
         kinds.append("simulated" if k % 3 else "no breathing")
@@ -70,22 +86,22 @@ def fit(
     )
 
     network = BreathNetwork()
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, _LEARNING_RATE, total_steps=steps, pct_start=0.15
-    )
+    optimiser = Optimiser(network)
     weights = _drawing_weights(clips, kinds, patients)
     for step in range(steps):
         if step in [round(share * steps) for share in _LABELLING_TIMES]:
             teacher = network.arrays()
-            for together in takes.values():
+            for together in unmarked:
                 _label(together, teacher)
+            for clip in hearts:
+                _doubt_breathing(clip)
+            batches.backgrounds = [c for c in clips if np.all(c.breathing == 0)]
             weights = _drawing_weights(clips, kinds, patients)
         inputs, truth = map(torch.from_numpy, batches.draw(clips, weights))
-        optimiser.zero_grad()
         _loss(network(inputs), truth).backward()
-        optimiser.step()
-        schedule.step()
+        optimiser.step(
+            _LEARNING_RATE * min((step + 1) / 50, 1, 1.5 * (1 - step / steps))
+        )
     return network.arrays()
 
 
@@ -106,21 +122,36 @@ def _drawing_weights(
     return weights
 
 
+def _aligned(take: list[Clip]) -> list[list[Clip]]:
+    """Cut a simultaneous pair to start together, or else part it."""
+    lag = delay(*take) if len(take) == 2 else None
+    if lag is None:
+        return [[clip] for clip in take]
+    take[0 if lag > 0 else 1].drop_start(abs(lag))
+    return [take]
+
+
+def _doubt_breathing(heart: Clip) -> None:
+    """Keep the labels of a heart recording only if they are clear and not the pulse."""
+    pace = np.diff(heart.phase) * CLIP_RATE * 60
+    if np.isfinite(pace).mean() < 0.3 or np.nanmean(pace) > _FASTEST_BESIDE_HEART:
+        heart.phase[:], heart.breathing[:] = np.nan, 0
+
+
 def _label(together: list[Clip], weights: Weights) -> None:
     """Label simultaneous recordings with the breaths that they make likely together."""
     n_frames = min(len(clip.power) for clip in together)
     outputs = [run_network(swings(c.power[:n_frames:2]), weights) for c in together]
     evidence = Evidence.from_outputs(np.mean(outputs, axis=0))
     phase = follow_phase(evidence)
-    distance = (np.arange(N_PHASES) + 0.5) / N_PHASES - phase[:, np.newaxis]
-    near = np.abs((distance + 0.5) % 1 - 0.5) < 0.125
-    support = np.sum(np.exp(evidence.phase) * near, axis=1)
     breath = (phase - np.floor(phase[0])).astype(np.intp)
-    confidence = np.bincount(breath, support) / np.maximum(np.bincount(breath), 1)
-    sure = np.where(confidence[breath] > _MIN_CONFIDENCE, phase, np.nan)
-    time = (np.arange(phase.size) + 0.5) / OUTPUT_RATE
+    length = np.maximum(np.bincount(breath), 1)
+    confidence = np.bincount(breath, evidence.support(phase)) / length
+    # A breath far from the usual length is likelier to be a slip than a sigh.
+    is_usual = np.abs(np.log(length / np.median(length[breath]))) < 0.3
+    sure = np.where(((confidence > _MIN_CONFIDENCE) & is_usual)[breath], phase, np.nan)
     for clip in together:
-        clip.phase = np.interp(clip.time, time, sure, np.nan, np.nan)
+        clip.phase = np.interp(clip.time, evidence.time, sure, np.nan, np.nan)
         clip.breathing = np.where(np.isnan(clip.phase), np.nan, 1)
 
 

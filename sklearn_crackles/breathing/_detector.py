@@ -8,7 +8,7 @@ from .._validation import check_number, check_option
 from ..events import BreathCycles
 from ..recording import Recording
 from ._adaptive import adaptive_cycles
-from ._learned import learned_cycles
+from ._learned import hear_breathing
 from ._published import published_cycles
 
 
@@ -86,7 +86,7 @@ class BreathCycleDetector(SoundStep):
 
     def _detect(self, recording: Recording) -> BreathCycles:
         if self.method == "learned":
-            return learned_cycles(recording.samples, recording.sample_rate)
+            return hear_breathing(recording.samples, recording.sample_rate).cycles
         if self.method == "adaptive":
             return adaptive_cycles(recording.samples, recording.sample_rate)
         return published_cycles(

@@ -20,13 +20,15 @@ OUTPUT_RATE = FRAME_RATE / STRIDE
 _BLOCK, _MARGIN = 20.48, 5.12
 _PERIOD_LIMITS = (0.4, 12.0)
 # The weight of the network's log-probabilities against the cost of a change of pace.
-_EVIDENCE_WEIGHT = 1.0
-_MIN_BREATHING = 0.5
-_SHORTEST_SOUND = 0.4
+_EVIDENCE_WEIGHT = 0.7
+# Seconds over which the expected pace is smoothed.
+_PACE_SMOOTHING = 2.0
+#: The least mean probability of breathing within a breath.
+MIN_BREATHING = 0.5
 
 
 class Evidence(NamedTuple):
-    """What the network hears in each frame; frame k is at (k + 1/2) / 12.5 s."""
+    """What the network hears in each frame, at ``OUTPUT_RATE``."""
 
     #: Log-probabilities of shape (n_frames, N_PHASES).
     phase: FloatArray
@@ -48,18 +50,48 @@ class Evidence(NamedTuple):
             np.exp(np.clip(log_period, *np.log(_PERIOD_LIMITS))),
         )
 
+    @property
+    def time(self) -> FloatArray:
+        """The middle of each frame, in seconds."""
+        return (np.arange(self.period.size) + 0.5) / OUTPUT_RATE
 
-def learned_cycles(
+    def support(self, phase: FloatArray) -> FloatArray:
+        """Return the probability of being within an eighth of a breath of a phase."""
+        distance = (np.arange(N_PHASES) + 0.5) / N_PHASES - phase[:, np.newaxis]
+        near = np.abs((distance + 0.5) % 1 - 0.5) < 1 / 8
+        return np.sum(np.exp(self.phase) * near, axis=1)
+
+
+class Breathing(NamedTuple):
+    """The breaths of a sound, and what lies behind them."""
+
+    cycles: BreathCycles
+    #: The time of each frame in seconds, and its phase in breaths.
+    time: FloatArray
+    phase: FloatArray
+    #: The mean probability that there is breathing, and the mean ``support``.
+    presence: float
+    clarity: float
+
+
+def hear_breathing(
     x: FloatArray, sample_rate: float, weights: Weights | None = None
-) -> BreathCycles:
+) -> Breathing:
     """Find the breaths of one signal, with the shipped weights unless given others."""
     # Digital silence at either end is not part of what was recorded.
     first, stop = np.argmax(x != x[0]), x.size - np.argmax(x[::-1] != x[-1])
-    duration = (stop - first) / sample_rate
-    if first == 0 or duration < _SHORTEST_SOUND:
-        return BreathCycles([], [], [])
+    offset, duration = float(first / sample_rate), float((stop - first) / sample_rate)
+    if first == 0 or duration < _PERIOD_LIMITS[0]:
+        return Breathing(BreathCycles([], [], []), np.zeros(1), np.zeros(1), 0.0, 0.0)
     evidence = listen(x[first:stop], sample_rate, weights or shipped_weights())
-    return BreathCycles(*(decode(evidence, duration) + first / sample_rate))
+    phase = follow_phase(evidence)
+    return Breathing(
+        BreathCycles(*(_breaths(evidence, phase, duration) + offset)),
+        evidence.time + offset,
+        phase,
+        float(evidence.breathing.mean()),
+        float(evidence.support(phase).mean()),
+    )
 
 
 def listen(x: FloatArray, sample_rate: float, weights: Weights) -> Evidence:
@@ -71,7 +103,7 @@ def listen(x: FloatArray, sample_rate: float, weights: Weights) -> Evidence:
     for k in range(n_blocks):
         start, end = k * _BLOCK, (k + 1) * _BLOCK + 2 * _MARGIN
         block = x[round(start * sample_rate) : round(end * sample_rate)]
-        relative, _ = relative_power(band_power(analysis_sound(block, sample_rate)))
+        relative = relative_power(band_power(analysis_sound(block, sample_rate)))
         heard = run_network(swings(relative), weights)
         outputs.append(
             heard[margin if k else 0 : -margin if k + 1 < n_blocks else None]
@@ -82,7 +114,8 @@ def listen(x: FloatArray, sample_rate: float, weights: Weights) -> Evidence:
 def follow_phase(evidence: Evidence) -> FloatArray:
     """Return the phase of each frame, in breaths counted on through the sound."""
     # Resample time so that the expected pace is one phase a step.
-    pace = N_PHASES / OUTPUT_RATE / gaussian_filter1d(evidence.period, OUTPUT_RATE / 2)
+    pace = N_PHASES / OUTPUT_RATE / evidence.period
+    pace = gaussian_filter1d(pace, _PACE_SMOOTHING * OUTPUT_RATE)
     clock = np.cumsum(pace) - pace / 2
     steps = np.arange(0.5, max(pace.sum(), 1))
     frames = np.arange(clock.size)
@@ -99,10 +132,9 @@ def follow_phase(evidence: Evidence) -> FloatArray:
     return (np.maximum.accumulate(fine) + 0.5) / N_PHASES + 1e-9 * frames
 
 
-def decode(evidence: Evidence, duration: float) -> FloatArray:
+def _breaths(evidence: Evidence, phase: FloatArray, duration: float) -> FloatArray:
     """Return the start, end of inspiration and end of the breaths, as three rows."""
-    phase = follow_phase(evidence)
-    time = (np.arange(phase.size) + 0.5) / OUTPUT_RATE
+    time = evidence.time
     # Carry on for a breath beyond each end, to see how much of those is missing.
     bounds = np.interp(
         np.arange(np.floor(phase[0]), phase[-1] + 1),
@@ -114,7 +146,7 @@ def decode(evidence: Evidence, duration: float) -> FloatArray:
     for k in np.flatnonzero(np.diff(recorded) >= MIN_RECORDED * np.diff(bounds)):
         start, end = recorded[k : k + 2]
         own = slice(*np.searchsorted(time, [start, end]))
-        if own.stop - own.start > 2 and evidence.breathing[own].mean() > _MIN_BREATHING:
+        if own.stop - own.start > 2 and evidence.breathing[own].mean() > MIN_BREATHING:
             share = _inspiratory_share(evidence.inspiration[own])
             breaths.append([start, start + share * (end - start), end])
     return np.reshape(breaths, (-1, 3)).T

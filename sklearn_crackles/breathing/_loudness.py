@@ -15,22 +15,31 @@ PERIOD_RANGE = (0.6, 8.0)
 
 _BAND_EDGES = np.array([100, 150, 220, 320, 460, 660, 950])
 _FRAME = 128
+_FRAMES_AT_ONCE = 8192
 # Frames of a median that is longer than crackles, heart sounds and knocks.
 _MEDIAN_FRAMES = 9
 
 
-def band_loudness(sound: FloatArray) -> FloatArray:
-    """Return the log power of six bands, of shape ``(6, n_frames)``, less transients.
+def power_between(
+    sound: np.ndarray, edges: np.ndarray, frame_rate: int = FRAME_RATE
+) -> np.ndarray:
+    """Return the power between edges in hertz, of shape ``(n_frames, n_bands)``.
 
-    ``sound`` comes from ``analysis_sound``. Frame k is centred on (k + 1/2) / 50 s.
+    ``sound`` comes from ``analysis_sound``. Frame k is centred on k + 1/2 hops.
     """
-    hop = ANALYSIS_RATE // FRAME_RATE
+    hop = ANALYSIS_RATE // frame_rate
     padded = np.pad(sound, ((_FRAME - hop) // 2, _FRAME), mode="reflect")
     frames = sliding_window_view(padded, _FRAME)[::hop][: max(sound.size // hop, 1)]
-    power = np.abs(fft.rfft(frames * signal.get_window("hann", _FRAME))) ** 2
-    bins = np.ceil(_BAND_EDGES * _FRAME / ANALYSIS_RATE).astype(np.intp)
-    bands = np.add.reduceat(power, bins, axis=1)[:, :-1].T
-    loudness = np.log(bands + 1e-12)
+    window = signal.get_window("hann", _FRAME).astype(sound.dtype)
+    bins = np.ceil(edges * _FRAME / ANALYSIS_RATE).astype(np.intp)
+    blocks = np.array_split(frames, 1 + len(frames) // _FRAMES_AT_ONCE)
+    powers = (np.abs(fft.rfft(block * window)) ** 2 for block in blocks)
+    return np.concatenate([np.add.reduceat(p, bins, axis=1)[:, :-1] for p in powers])
+
+
+def band_loudness(sound: FloatArray) -> FloatArray:
+    """Return the log power, less transients, with a row for each of six bands."""
+    loudness = np.log(power_between(sound, _BAND_EDGES).T + 1e-12)
     return ndimage.median_filter(loudness, (1, _MEDIAN_FRAMES), mode="nearest")
 
 

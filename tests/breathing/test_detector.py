@@ -9,6 +9,7 @@ from sklearn_crackles.datasets import load_icbhi
 from sklearn_crackles.metrics import make_cycle_scorer
 
 METHODS = pytest.mark.parametrize("method", ["learned", "adaptive", "published"])
+RATE_FINDERS = pytest.mark.parametrize("method", ["learned", "adaptive"])
 
 
 @METHODS
@@ -56,8 +57,9 @@ def test_transform_marks_only_unmarked_sound(cohort):
     assert_array_equal(marked.cycles, [[1, 2]])
 
 
+@RATE_FINDERS
 @pytest.mark.parametrize("period", [0.7, 1.2, 3, 6])
-def test_the_rate_is_found_from_infants_to_slow_adults(period):
+def test_the_rate_is_found_from_infants_to_slow_adults(method, period):
     time = np.arange(30 * 4000) / 4000
     phase = time / period % 1
     flow = np.where(
@@ -66,20 +68,20 @@ def test_the_rate_is_found_from_infants_to_slow_adults(period):
         0.4 * np.sin(np.pi * (phase - 0.4) / 0.6),
     )
     sound = (0.05 + flow) * np.random.default_rng(0).normal(size=time.size)
-    (cycles,) = BreathCycleDetector().detect([Recording(sound, 4000)])
+    (cycles,) = BreathCycleDetector(method).detect([Recording(sound, 4000)])
     assert np.median(cycles.end - cycles.start) == pytest.approx(period, rel=0.05)
     assert len(cycles) == pytest.approx(30 / period, abs=1.5)
 
 
-def test_steady_noise_has_no_breaths():
+@RATE_FINDERS
+def test_steady_noise_has_no_breaths(method):
     noise = Recording(np.random.default_rng(0).normal(size=80_000), 4000)
-    assert len(BreathCycleDetector().detect([noise])[0]) == 0
+    assert len(BreathCycleDetector(method).detect([noise])[0]) == 0
 
 
-def test_real_breaths(data_folder):
+@pytest.mark.parametrize(("method", "least"), [("learned", 0.88), ("adaptive", 0.75)])
+def test_real_breaths(method, least, data_folder):
     data = load_icbhi(data_folder / "icbhi", unit="recordings")
     sounds = [data.data[k] for k in np.flatnonzero(~data.reassembled)]
-    assert (
-        make_cycle_scorer()(BreathCycleDetector(), sounds, [s.cycles for s in sounds])
-        >= 0.75
-    )
+    marked = [sound.cycles for sound in sounds]
+    assert make_cycle_scorer()(BreathCycleDetector(method), sounds, marked) >= least
