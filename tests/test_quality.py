@@ -1,11 +1,13 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from sklearn_crackles import Recording, quality_report
-from sklearn_crackles.datasets import load_sprsound
-from sklearn_crackles.quality import FLAGS
+from sklearn_crackles import BreathCycleDetector, Recording, quality_report
+from sklearn_crackles.datasets import load_kauh, load_sprsound
+from sklearn_crackles.quality import FLAGS, clipped_share
 
 
 def test_each_fault_raises_its_own_flag(cohort):
@@ -42,3 +44,62 @@ def test_poor_quality_is_flagged_far_more_often(data_folder):
     )
     flagged, poor = ~quality_report(data.data)["ok"], data.target == "poor quality"
     assert flagged[poor].mean() > 3 * flagged[~poor].mean()
+
+
+def breathing(period, duration=20):
+    phase = np.arange(round(duration * 4000)) / 4000 / period % 1
+    flow = 0.05 + np.sin(np.pi * np.minimum(phase / 0.4, 1))
+    noise = np.random.default_rng(0).normal(size=phase.size)
+    return Recording(0.05 * flow * noise, 4000)
+
+
+def test_the_old_columns_come_first_under_the_index():
+    report = quality_report(pd.Series([breathing(3, 4)] * 2, index=["b", "a"]))
+    assert report.index.tolist() == ["b", "a"]
+    old = "name too_quiet clipped no_breathing handling_noise ok level clipped_share"
+    assert report.columns[:10].tolist() == [*old.split(), "rhythm", "burst_share"]
+
+
+def test_the_rate_is_that_of_the_marks_or_else_of_the_sound():
+    slow = replace(breathing(3), cycles=[[0, 15]])
+    silent = Recording(np.zeros(40_000), 4000)
+    report = quality_report([breathing(3), breathing(0.8), slow, silent])
+    assert report["breathing_rate"].tolist() == pytest.approx(
+        [20, 75, 4, np.nan], rel=0.03, nan_ok=True
+    )
+    assert report["implausible_rate"].tolist() == [False, True, True, False]
+    assert report["ok"].tolist() == [True, False, False, False]
+
+
+def test_no_breathing_means_that_no_breath_is_found(cohort):
+    time = np.arange(48_000) / 4000
+    pulse = np.exp(-(((time % 0.8 - 0.4) / 0.02) ** 2)) * np.sin(2 * np.pi * 60 * time)
+    hiss = np.random.default_rng(0).normal(0, 0.003, time.size)
+    X = [cohort.data[0], Recording(pulse + hiss, 4000), Recording(hiss, 4000)]
+    none = [len(cycles) == 0 for cycles in BreathCycleDetector().detect(X)]
+    assert quality_report(X)["no_breathing"].tolist() == none == [False, True, True]
+
+
+def test_bursts_are_handling_unless_they_recur_with_the_breath_or_are_marked():
+    sound = breathing(2.5)
+    time = np.arange(sound.samples.size) / 4000
+    bursts = (
+        0.2 * np.random.default_rng(1).normal(size=time.size) * (time % 0.125 < 0.03)
+    )
+    rubbed = replace(sound, samples=sound.samples + bursts * (abs(time - 12) < 2.5))
+    crackling = replace(sound, samples=sound.samples + bursts * (time % 2.5 < 1))
+    report = quality_report([rubbed, crackling, replace(rubbed, artefacts=[[9, 15]])])
+    assert report["handling_noise"].tolist() == [True, False, False]
+
+
+def test_rubbing_in_kauh_is_flagged_and_most_crackling_is_not(data_folder):
+    data = load_kauh(data_folder / "kauh")
+    flagged = quality_report(data.data)["handling_noise"].to_numpy()
+    rubbed = [Path(path).name.startswith(("DP32_", "DP102_")) for path in data.data]
+    assert flagged[rubbed].tolist() == [True, True]
+    assert flagged[data.crackles].mean() < 0.25
+
+
+def test_clipping_is_counted_over_blocks():
+    blocks = [np.array([0.0, 1, 1, 1, 0]), np.array([-1.0, -1, 0, 1, 0])]
+    assert clipped_share(blocks, -1, 1) == 0.5
