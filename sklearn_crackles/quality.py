@@ -39,7 +39,7 @@ _MAX_CLIPPED = 0.001
 _MAX_BURSTS = 0.2
 _MAX_STRAY = 0.18
 _MIN_RATE, _MAX_RATE = 6, 60
-_MIN_CLARITY = 0.5
+_MIN_CLARITY = 0.55
 # Seconds in which a rhythm can be judged.
 _SHORTEST_FOR_RHYTHM = 8
 _FRAME = ANALYSIS_RATE // 20
@@ -89,7 +89,7 @@ def quality_report(
           over 60. It is that of the marked breaths if there are any, and NaN with no
           breath. Infants can breathe faster.
         - ``unclear_breaths``: no breaths are marked, and ``breath_clarity``, the mean
-          probability that the detector gives to the phase that it chose, is under 0.5.
+          probability that the detector gives to the phase that it chose, is under 0.55.
 
         ``rhythm`` is the autocorrelation of the loudness at the best breathing period,
         or NaN under 8 s. It raises no flag.
