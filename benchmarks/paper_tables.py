@@ -118,7 +118,9 @@ def print_misses(n_signals: int) -> None:
             [separation_scores(separator, signals, k) for k in range(n_signals)]
         )
         rows.append([name, f_adj, *(_cell(one, scores[one]) for one in _OF_MISSES)])
-    print_table("misses", ["Noise around coarse ATS crackles", "`f_adj`", *_OF_MISSES], rows)
+    print_table(
+        "misses", ["Noise around coarse ATS crackles", "`f_adj`", *_OF_MISSES], rows
+    )
 
 
 if __name__ == "__main__":

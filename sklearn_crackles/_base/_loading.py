@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
+from .._typing import PathLike
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..io._audio import read_resampled, sound_size
 from ..recording import Recording
@@ -50,14 +51,22 @@ def _needs_only_4_khz(step: Any) -> bool:
 
 def load_for(item: Item, needs: Needs, name: str) -> Recording:
     """Return the sound of an item, at 4 kHz if it is a long file and that will do."""
-    if isinstance(item, Recording):
-        _check_room(name, needs, len(item), item.sample_rate, unread=0)
-    elif needs.only_4_khz or needs.memory:
+    if (needs.only_4_khz or needs.memory) and _may_be_long(item):
         n_samples, rate = sound_size(item)
         if needs.only_4_khz and n_samples > _LONG_FILE and rate > ANALYSIS_RATE:
             return read_resampled(item, ANALYSIS_RATE)
         _check_room(name, needs, n_samples, rate, unread=n_samples * _SAMPLE_SIZE)
-    return load(item)
+    recording = load(item)
+    _check_room(name, needs, len(recording), recording.sample_rate, unread=0)
+    return recording
+
+
+def _may_be_long(item: Item) -> TypeGuard[PathLike]:
+    """Tell a file that is worth opening twice. A compressed one may hold any length."""
+    if isinstance(item, Recording):
+        return False
+    path = Path(item)
+    return path.suffix.lower() != ".wav" or path.stat().st_size > _LONG_FILE // 4
 
 
 def _check_room(

@@ -9,7 +9,7 @@ from .._typing import FloatArray, IntArray, Memory
 from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import butterworth, unit_peak, upsample
-from ..dsp._hilbert import energy_envelope
+from ..dsp._hilbert import energy_envelope, overwrite_with_envelope
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import _SHORTEST_SOUND, BaseDetector, events_in_spans
@@ -37,7 +37,7 @@ def detect_hee(
 ) -> CrackleEvents:
     """Find the crackles of one signal; :class:`HEEDetector` gives the parameters."""
     sound, rate = _high_passed(x, sample_rate, cutoff)
-    summits = _summits(sound, rate, m_f)
+    summits = _summits(energy_envelope(sound), rate, m_f)
     return events_in_spans(
         sound, rate, *_spans(summits, m_f, min_width, min_separation)
     )
@@ -52,16 +52,14 @@ def _high_passed(
     return upsample(sound, sample_rate)
 
 
-def _summits(sound: FloatArray, rate: float, share: float) -> _Summits:
-    envelope = energy_envelope(sound)
+def _summits(envelope: FloatArray, rate: float, share: float) -> _Summits:
     position = np.flatnonzero(envelope > share * envelope.max())
     return _Summits(position, envelope[position], rate)
 
 
 def _summits_of(recording: Recording, cutoff: float | None, share: float) -> _Summits:
-    return _summits(
-        *_high_passed(recording.samples, recording.sample_rate, cutoff), share
-    )
+    sound, rate = _high_passed(recording.samples, recording.sample_rate, cutoff)
+    return _summits(overwrite_with_envelope(sound), rate, share)
 
 
 def _spans(

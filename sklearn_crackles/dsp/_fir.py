@@ -50,7 +50,10 @@ def _correlate(
 
 
 def interpolate(x: FloatArray, taps: FloatArray) -> FloatArray:
-    """Make a sample with each row of taps for each of ``x``, keeping exact zeros."""
+    """Make a sample with each row of taps for each of ``x``, keeping exact zeros.
+
+    A row has an odd multiple of three taps, as they are summed three to a pass.
+    """
     dense = np.empty((x.size, len(taps)))
     _interpolate(np.pad(np.asarray(x, np.float64), taps.shape[1] // 2), taps, dense)
     return dense.ravel()
@@ -63,10 +66,11 @@ def _interpolate(padded: FloatArray, taps: FloatArray, dense: FloatArray) -> Non
         block, own = dense[start : start + _BLOCK], padded[start + taps.shape[1] // 2 :]
         for phase in range(len(taps)):
             total[:] = 0
-            for k in range(taps.shape[1]):
-                tap, shifted = taps[phase, k], padded[start + k :]
+            for k in range(0, taps.shape[1], 3):
+                a, b, c = taps[phase, k : k + 3]
+                near = padded[start + k :]
                 for i in range(len(block)):
-                    total[i] += tap * shifted[i]
+                    total[i] += a * near[i] + b * near[i + 1] + c * near[i + 2]
             for i in range(len(block)):
                 is_silent = own[i] == 0 and (phase == 0 or own[i + 1] == 0)
                 block[i, phase] = 0.0 if is_silent else total[i]

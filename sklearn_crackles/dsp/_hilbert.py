@@ -44,17 +44,20 @@ def energy_envelope(x: FloatArray) -> FloatArray:
     >>> energy_envelope(3 * np.sin(np.arange(64) * np.pi / 4))[:3].round(6)
     array([9., 9., 9.])
     """
-    x = np.asarray(x, dtype=np.float64)
+    return overwrite_with_envelope(np.array(x, dtype=np.float64))
+
+
+def overwrite_with_envelope(x: FloatArray) -> FloatArray:
+    """Turn a signal into its :func:`energy_envelope`, sparing a copy of it."""
     size = fft.next_fast_len(x.size, real=True)
     most_rows = min(math.isqrt(size), _MOST_ROWS)
     n_rows = next(n for n in range(most_rows, 0, -1) if size % n == 0)
-    padded = np.empty(size)
-    padded[: x.size], padded[x.size :] = x, 0
-    table = padded.reshape(n_rows, -1)
-    spectra = np.empty((n_rows // 2 + 1, table.shape[1]), np.complex128)
-    columns = _slices(*table.shape[::-1])
+    width = size // n_rows
+    spectra = np.empty((n_rows // 2 + 1, width), np.complex128)
+    columns = _slices(width, n_rows)
     for block in columns:
-        spectra[:, block] = fft.rfft(table[:, block], axis=0)
+        table = _columns(x, n_rows, width, block.start, block.stop)
+        spectra[:, block] = fft.rfft(table, axis=0)
     for block in _slices(*spectra.shape):
         rows = spectra[block]
         _rotate(rows, block.start, size, -1)
@@ -64,14 +67,17 @@ def energy_envelope(x: FloatArray) -> FloatArray:
         _rotate(rows, block.start, size, 1)
         spectra[block] = rows
     for block in columns:
-        _add_squares(table, block.start, fft.irfft(spectra[:, block], n_rows, axis=0))
-    return padded[: x.size]
+        quadrature = fft.irfft(spectra[:, block], n_rows, axis=0)
+        _add_squares(x, width, block.start, quadrature)
+    return x
 
 
 def _slices(n_lines: int, length: int) -> list[slice]:
     # SciPy transforms several lines at once, so never give it just one.
     step = max(_BLOCK // length // 4, 1) * 4
-    return [slice(first, first + step) for first in range(0, n_lines, step)]
+    return [
+        slice(first, min(first + step, n_lines)) for first in range(0, n_lines, step)
+    ]
 
 
 @kernel
@@ -101,8 +107,22 @@ def _shift_phase(rows: ComplexArray, first: int, n_rows: int) -> None:
 
 
 @kernel
-def _add_squares(table: FloatArray, first: int, quadrature: FloatArray) -> None:
-    for k in range(len(table)):
-        row, other = table[k, first:], quadrature[k]
-        for n in range(other.size):
-            row[n] = row[n] ** 2 + other[n] ** 2
+def _columns(
+    x: FloatArray, n_rows: int, width: int, first: int, stop: int
+) -> FloatArray:
+    """Copy some columns of the table that the signal fills, padded with zeros."""
+    table = np.zeros((n_rows, stop - first))
+    for k in range(n_rows):
+        row, own = table[k], x[k * width + first : k * width + stop]
+        for n in range(own.size):
+            row[n] = own[n]
+    return table
+
+
+@kernel
+def _add_squares(x: FloatArray, width: int, first: int, quadrature: FloatArray) -> None:
+    for k in range(len(quadrature)):
+        row = quadrature[k]
+        own = x[k * width + first :][: row.size]
+        for n in range(own.size):
+            own[n] = own[n] ** 2 + row[n] ** 2

@@ -52,6 +52,7 @@ def test_steps_that_need_the_full_rate_get_it(path, monkeypatch):
 
 def test_what_cannot_fit_is_refused_before_it_is_read(path, monkeypatch):
     sound = skc.read_recording(path)
+    count_as_long(monkeypatch)
     monkeypatch.setattr(_loading, "_LITTLE", 0)
     monkeypatch.setattr(_loading, "free_memory", lambda: 1e6)
     forbid_reading_whole(monkeypatch)

@@ -54,11 +54,11 @@ def test_a_plain_search_repeats_little_and_scores_the_same(count_calls, monkeypa
     }
     search = GridSearchCV(model, grid, scoring="neg_log_loss", cv=3, refit=False)
     separations = count_calls(_iem_fd, "iem_fd")
-    envelopes = count_calls(_hee, "energy_envelope")
+    envelopes = count_calls(_hee, "overwrite_with_envelope")
     reused = search.fit(X, y).cv_results_["mean_test_score"]
     # Once for each window, and once more before sound is worth keeping.
     assert len(separations) == 6 * (2 + 1)
-    assert len(envelopes) <= 6 * (2 + 1)
+    assert 6 * 2 <= len(envelopes) <= 6 * (2 + 1)
     monkeypatch.setenv(SIZE_VARIABLE, "0")
     separations.clear()
     assert_array_equal(search.fit(X, y).cv_results_["mean_test_score"], reused)
@@ -74,7 +74,7 @@ def test_the_size_is_bounded_and_sound_does_not_push_out_counts(
     count_calls, monkeypatch
 ):
     monkeypatch.setenv(SIZE_VARIABLE, "1")
-    X, envelopes = noises(12), count_calls(_hee, "energy_envelope")
+    X, envelopes = noises(12), count_calls(_hee, "overwrite_with_envelope")
     for _ in range(3):
         skc.HEEDetector(0.5).transform(X[:1])
         skc.LungSoundFilter().transform(X)
