@@ -11,16 +11,17 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from .._base._stateless import recording_steps, run_to_last_step
 from ..detection._measures import FURTHER_MEASURES, MEASURES, Tally
+from ..dsp._envelopes import ANALYSIS_RATE
 from ..events import BreathCycles, CrackleEvents
 from ..features._table import crackle_rows
 from ..io import write_labels
-from ..io._audio import MarkedPath, sound_size
+from ..io._audio import Channel, MarkedPath, sound_size
 from ..io._output import atomic_file
 from ..io._study import read_study
 from ..pipelines import make_counter
 from ..plotting import DetectionDisplay
 from ..preprocessing import LungSoundFilter
-from ..quality import FLAGS, assess
+from ..quality import FLAGS, assess, clipped_share
 from ..recording import Recording
 from ..separation import IEMFDSeparator
 from ._common import (
@@ -244,9 +245,13 @@ class _Analysis:
         job = self.jobs[str(recording.name)]
         detector, (sound,) = run_to_last_step(self.counter, [recording], "detect")
         tally = detector._tally(sound)
-        # A long file comes at a lower rate than its own.
-        n_samples, sample_rate = sound_size(job.sound)
-        quality = assess(recording)
+        n_samples, sample_rate, clipped = len(recording), recording.sample_rate, None
+        if sample_rate == ANALYSIS_RATE and sound_size(job.sound)[1] != sample_rate:
+            # A long file comes resampled, and then its clipping no longer shows.
+            stored = Channel(job.sound, measure=True)
+            n_samples, sample_rate = stored.size, stored.sample_rate
+            clipped = clipped_share(stored.blocks(), stored.low, stored.high)
+        quality = assess(recording, clipped=clipped)
         row = {
             "file": os.fspath(job.sound),
             "duration": n_samples / sample_rate,

@@ -171,6 +171,17 @@ def test_a_table_may_list_each_channel_of_a_file(study, run):
     assert each["channel"].equals(each["recording"])
 
 
+def test_a_long_file_gives_the_row_that_it_would_give_whole(study, run, monkeypatch):
+    sound = np.repeat(read_recording("sounds/02.wav").samples, 4)
+    soundfile.write("loud.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
+    whole = table_of(run("analyze loud.wav")[1])
+    monkeypatch.setattr("sklearn_crackles._base._loading._LONG_FILE", 1000)
+    streamed = table_of(run("analyze loud.wav")[1])
+    kept = ["duration", "sample_rate", "n_crackles", "n_breaths", *FLAGS]
+    assert streamed[kept].equals(whole[kept])
+    assert streamed["clipped"].all()
+
+
 def test_later_columns_follow_the_first(study, run):
     table = table_of(run("analyze sounds/02.wav")[1])
     measures = list(table)[15:18]
