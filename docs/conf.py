@@ -71,7 +71,8 @@ html_css_files = ["manual.css"]
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "navbar_align": "left",
-    "secondary_sidebar_items": {"**": ["page-toc"], "auto_examples/*": []},
+    # The examples get none, to leave their code and pictures the room.
+    "secondary_sidebar_items": {"*": ["page-toc"], "generated/*": ["page-toc"]},
 }
 
 
