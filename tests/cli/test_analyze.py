@@ -226,3 +226,14 @@ def test_the_review_lists_every_file_and_is_no_input(study, run):
     page = (study / "few/review/index.html").read_text(encoding="utf-8")
     assert all(text in page for text in ["02.wav", "bad.wav", "the file is empty"])
     assert len(list(study.glob("few/review/media/*"))) == 2
+
+
+def test_the_sheet_and_the_phases_can_be_named(study, run):
+    (study / "m.txt").write_text("0\t1\twdech\n1\t3\twydech\n")
+    with pd.ExcelWriter("t.xlsx") as book:
+        for sheet, name in [("old", "00"), ("new", "02")]:
+            row = {"file": [f"sounds/{name}.wav"], "marks": ["m.txt"]}
+            pd.DataFrame(row).to_excel(book, sheet_name=sheet, index=False)
+    assert "['old', 'new']" in run("analyze t.xlsx")[2]
+    row = table_of(run("analyze t.xlsx --sheet new --phases wdech wydech")[1]).iloc[0]
+    assert (row["file"][-6:], row["n_breaths"]) == ("02.wav", 1)
