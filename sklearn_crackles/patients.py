@@ -31,7 +31,11 @@ from .recording import Recording
 
 __all__ = ["PatientAverage", "group_by_patient"]
 
-_POOLINGS = {"mean": np.ma.mean, "median": np.ma.median, "max": np.ma.max}
+_POOLINGS: dict[str, Any] = {
+    "mean": np.ma.mean,
+    "median": np.ma.median,
+    "max": np.ma.max,
+}
 
 
 class _Patient(list[Any]):
@@ -322,8 +326,9 @@ def _as_patients(X: Any) -> list[_Patient]:
             rows = zip(cells, index, strict=True)
             return [_join_cells(row, who, columns) for row, who in rows]
         X = list(cells[:, 0])
+    patients = [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
     check_not_a_table(X)
-    return [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
+    return patients
 
 
 def _as_patient(row: Any, position: str) -> _Patient:
@@ -342,7 +347,8 @@ def _as_patient(row: Any, position: str) -> _Patient:
 
 def _join_cells(cells: np.ndarray, who: Any, columns: Iterable[Any]) -> _Patient:
     """Gather a row of a table. A cell holds one recording, several or none."""
-    recordings, sites = [], []
+    recordings: list[Any] = []
+    sites: list[Any] = []
     for cell, column in zip(cells, columns, strict=True):
         if _is_missing(cell):
             continue
@@ -383,7 +389,7 @@ def _site_key(site: Any) -> str:
 
 
 def _is_sound(cell: Any) -> bool:
-    return is_item(cell) or hasattr(cell, "__len__")
+    return is_item(cell) or isinstance(cell, Sequence) or np.ndim(cell) > 0
 
 
 def _is_missing(cell: Any) -> bool:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._base._stateless import split_stateless
 from .._validation import check_number
-from ._hoisting import take_rows
+from ._hoisting import hoist, take_rows
 from ._provenance import warn_of_overlap
 from ._result import ValidationResult
 from ._scoring import PatientScorer, blank_rows, usable_rows, warn_of_blanks
@@ -79,7 +79,11 @@ def external_validate(
 
     head, learner = split_stateless(model)
     table = X if head is None else head.transform(X)
-    blank = blank_rows([table], len(X))
+    tables = [table]
+    if head is None and len(study.patients) < len(X):
+        # The sound may be measured deeper down, as in a ColumnTransformer.
+        tables = hoist([clone(model)], X, None)[0].tables or tables
+    blank = blank_rows(tables, len(X))
     warn_of_blanks(study.patient_of_row, blank)
     rows = np.flatnonzero(usable_rows(study.patient_of_row, blank))
     scorer = PatientScorer(

@@ -123,13 +123,14 @@ def _plan(estimator: Any, X: Any) -> tuple[list[_Head], _Finish]:
     if head is not None:
         return [_Head(head)], lambda tables: (tail or "passthrough", tables[0])
     if isinstance(estimator, Pipeline):
-        return _plan_inside(estimator, *estimator.steps[0], X)
+        name, first = estimator.steps[0]
+        return _plan_inside(estimator, name, first, X)
     if type(estimator).__name__ in _WRAPPERS:
         return _plan_inside(estimator, "estimator", estimator.estimator, X)
     if isinstance(estimator, ColumnTransformer) and hasattr(X, "iloc"):
         return _plan_branches(estimator, estimator.transformers, X)
     if isinstance(estimator, FeatureUnion):
-        branches = [(*branch, None) for branch in estimator.transformer_list]
+        branches = [(name, step, None) for name, step in estimator.transformer_list]
         if hasattr(X, "iloc") or all(_split(step)[0] for _, step, _ in branches):
             return _plan_branches(estimator, branches, X)
     return [], lambda tables: (estimator, X)

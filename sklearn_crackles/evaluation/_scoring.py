@@ -150,10 +150,7 @@ def warn_of_blanks(patient_of_row: IntArray, blank: BoolArray) -> None:
     if not usable.all():
         warn(f"{(~usable).sum()} of {usable.size} rows are NaN and were skipped.")
     if n_patients := np.unique(patient_of_row[usable & blank]).size:
-        warn(
-            f"{n_patients} patients have only NaN, so their scores say nothing of "
-            "them. They still count in the results."
-        )
+        warn(f"{n_patients} patients have only NaN, yet count in the results.")
 
 
 def _last_step(model: Any, X: Any) -> tuple[Any, Any]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtri, ndtri, stdtrit
 from sklearn.utils import check_array
 
+from .._base._index import index_of
 from .._notices import warn
 from .._typing import FloatArray
 from .._validation import check_number, check_option
@@ -147,8 +148,8 @@ def bland_altman(
             "first and second must each hold one value for each patient; got shapes "
             f"{np.shape(first)} and {np.shape(second)}."
         )
-    indexes = [one.index for one in (first, second) if hasattr(one, "iloc")]
-    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+    one, other = index_of(first), index_of(second)
+    if one is not None and other is not None and not one.equals(other):
         raise ValueError(
             "first and second have different indexes, so they may not be in pairs. "
             "Align them, or pass arrays."

@@ -20,6 +20,7 @@ from sklearn_crackles import (
     FeatureExtractor,
     PatientAverage,
     Recording,
+    external_validate,
     group_by_patient,
     nested_cross_validate,
 )
@@ -108,3 +109,18 @@ def test_lambdas_work_and_are_told_apart():
         n_repeats=1,
     )
     assert result.best_params["sound__features"] is features[1]
+
+
+def test_a_recording_with_nan_is_skipped_though_its_covariates_are_known():
+    def level(samples, sample_rate):
+        return samples.mean() if samples.any() else np.nan
+
+    sounds = [*SOUNDS[:-1], Recording(np.zeros(2000), 4000)]
+    X = pd.DataFrame({"recordings": sounds, "age": np.arange(32) // 2})
+    model, _ = beside_age(FeatureExtractor([level]))
+    with pytest.warns(UserWarning, match="1 of 32 rows are NaN and were skipped"):
+        fitted = nested_cross_validate(model, X, LABELS, groups=WHO, n_repeats=1)
+    with pytest.warns(UserWarning, match="were skipped|training study"):
+        result = external_validate(fitted.best_estimator, X, LABELS, groups=WHO)
+    expected = fitted.best_estimator.decision_function(X[30:31])
+    assert_allclose(result.predictions["score"].iloc[-1], expected)
