@@ -42,15 +42,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write a row for each patient; return 1 if any recording could not be used."""
-    from ..report._model import PatientModel, failures
+    from ..report._model import PatientModel, by_recording
 
     model = PatientModel(read_model(args.model), args.jobs)
     frame, inputs = _read_folder(args) if args.table.is_dir() else _read_table(args)
     check_outputs([args.output], [args.model, *inputs])
     check_table_output(args.output)
-    findings = model.screen(frame, flagged=None, verbose=not args.quiet)
-    for failure in (failed := failures(frame, findings)):
+    findings = model.screen(frame, verbose=not args.quiet)
+    for failure in (failed := by_recording(frame, findings["excluded"])):
         say(f"error: {failure}")
+    for flags in by_recording(frame, findings["flags"]):
+        warn(f"{flags}; listen before you trust its prediction.")
     for message in doubts_about_rates(model.pipeline, findings["sample_rate"].dropna()):
         warn(message)
     used = frame[findings["excluded"] == ""]

@@ -54,7 +54,7 @@ def doubts_about_audio(model: Any, X: Any, patient: Iterable[Any]) -> Iterator[s
         more = ", ..." if len(reused) > _MOST_NAMED else ""
         yield (
             f"The audio of {len(reused)} of {len(set(owners))} patients was in the "
-            f"training study, so the result is no external validation: "
+            f"training study, so the result is no external validation: patient "
             f"{', '.join(reused[:_MOST_NAMED])}{more}."
         )
     yield from doubts_about_rates(model, [sound.sample_rate for sound in new])

@@ -22,7 +22,7 @@ from ..patients import PatientAverage, _site_key, group_by_patient
 from ..quality import FLAGS, assess
 from ..recording import Recording
 
-OTHER_SITE = "its site was not chosen."
+_OTHER_SITE = "its site was not chosen."
 
 _PER_BREATH = ("crackles_per_breath", "expected_crackles_per_breath")
 
@@ -78,28 +78,24 @@ class PatientModel:
         return self.columns[self.pipeline[-1]._column_index if has_cut_off else 0]
 
     def screen(
-        self, frame: pd.DataFrame, *, flagged: str | None, verbose: int
+        self, frame: pd.DataFrame, *, exclude_flagged: bool = False, verbose: int = 0
     ) -> pd.DataFrame:
-        """Give each row its ``sample_rate``, ``flags``, and why it is ``excluded``.
-
-        ``flagged`` is "keep" or "exclude". None skips the quality flags, for which
-        even a long file must be read whole.
-        """
+        """Give each row its ``sample_rate``, ``flags``, and why it is ``excluded``."""
         items = frame["data"][self._at_sites(frame)]
         outcomes = map_recordings(
-            partial(self._inspect, flagged),
+            partial(self._inspect, exclude_flagged),
             items.tolist(),
             n_jobs=self.average.n_jobs,
             prefer="threads",
             progress="measuring" if verbose else None,
             on_error=lambda cause: ("", cause),
-            steps=() if flagged else recording_steps(self.transformer),
+            steps=recording_steps(self.transformer),
         )
         findings = pd.DataFrame(outcomes, items.index, ["flags", "excluded"])
         usable = items[findings["excluded"] == ""]
         findings["sample_rate"] = usable.map(_sample_rate).astype(float)
         return findings.reindex(frame.index).fillna(
-            {"flags": "", "excluded": OTHER_SITE}
+            {"flags": "", "excluded": _OTHER_SITE}
         )
 
     def values(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -148,7 +144,7 @@ class PatientModel:
             )
         return chosen.to_numpy()
 
-    def _inspect(self, flagged: str | None, recording: Recording) -> tuple[str, str]:
+    def _inspect(self, exclude_flagged: bool, recording: Recording) -> tuple[str, str]:
         """Return a recording's flags, and why it cannot be used."""
         with collect() as notices:
             row = self.transformer.transform([recording])
@@ -161,11 +157,9 @@ class PatientModel:
             return "", f"its {self.measure} is undefined."
         for notice in notices:
             warn(*notice)
-        if flagged is None:
-            return "", ""
         quality = assess(recording)
         flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
-        return flags, f"flagged: {flags}." if flags and flagged == "exclude" else ""
+        return flags, f"flagged: {flags}." if flags and exclude_flagged else ""
 
     def _verdicts(self, values: pd.DataFrame) -> pd.DataFrame:
         steps, table = self.pipeline[1:], self.as_input(values)
@@ -179,13 +173,13 @@ class PatientModel:
         return verdicts
 
 
-def failures(frame: pd.DataFrame, findings: pd.DataFrame) -> list[str]:
-    """Name each recording that could not be used, with the cause."""
-    rows = enumerate(zip(frame["data"], findings["excluded"], strict=True))
+def by_recording(frame: pd.DataFrame, remarks: pd.Series) -> list[str]:
+    """Put its recording's name before each flag or cause of failure."""
+    rows = enumerate(zip(frame["data"], remarks, strict=True))
     return [
-        f"{name_of(item, position)}: {cause}"
-        for position, (item, cause) in rows
-        if cause not in ("", OTHER_SITE)
+        f"{name_of(item, position)}: {remark}"
+        for position, (item, remark) in rows
+        if remark not in ("", _OTHER_SITE)
     ]
 
 

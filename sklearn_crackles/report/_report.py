@@ -182,9 +182,10 @@ class StudyReport:
         pipeline, grid = make_model(method, features, measure, disease)
         runner = PatientModel(pipeline, n_jobs)
         runner.sites = None if sites is None else find_sites(frame, sites)
-        flagged = "exclude" if exclude_flagged else "keep"
         with noting_warnings() as notes:
-            findings = runner.screen(frame, flagged=flagged, verbose=verbose)
+            findings = runner.screen(
+                frame, exclude_flagged=exclude_flagged, verbose=verbose
+            )
             patients, y = usable_patients(frame, labels, findings)
 
             def search(estimator: Any, grid: Any) -> NestedResult:
@@ -272,9 +273,10 @@ class StudyReport:
         check_is_fitted(pipeline)
         labels, disease = in_classes_of(pipeline, frame["label"], pos_label)
         runner = PatientModel(pipeline, n_jobs)
-        flagged = "exclude" if exclude_flagged else "keep"
         with noting_warnings() as notes:
-            findings = runner.screen(frame, flagged=flagged, verbose=verbose)
+            findings = runner.screen(
+                frame, exclude_flagged=exclude_flagged, verbose=verbose
+            )
             patients, y = usable_patients(frame, labels, findings)
             report = cls(
                 external_validate(runner.pipeline, patients, y, pos_label=disease),

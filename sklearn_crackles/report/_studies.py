@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from .._notices import warn
 from ..patients import group_by_patient
 from ._design import two_classes
-from ._model import disease_of, failures
+from ._model import by_recording, disease_of
 
 _EXCLUDED = "excluded: "
 
@@ -20,7 +20,7 @@ def usable_patients(
     frame: pd.DataFrame, labels: pd.Series, findings: pd.DataFrame
 ) -> tuple[list[list[Any]], Any]:
     """Group the recordings that were not excluded, and warn of who has none."""
-    for failure in failures(frame, findings):
+    for failure in by_recording(frame, findings["excluded"]):
         warn(f"{_EXCLUDED}{failure}")
     is_used = findings["excluded"] == ""
     if labels[is_used].nunique() < 2:

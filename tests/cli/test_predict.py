@@ -71,6 +71,12 @@ def test_a_folder_gives_a_row_for_each_file(study, run):
     assert "is an input" in run("predict model.pkl sounds -o sounds/01.wav")[2]
 
 
+def test_silence_is_not_cleared_without_a_word(study, run):
+    store(MODELS["per second"])
+    soundfile.write("sounds/00.wav", np.zeros(40_000), 4000)
+    assert "00.wav: too quiet" in run("predict model.pkl study.csv")[2]
+
+
 def test_a_folder_without_usable_sound(study, run):
     store(make_ipf_pipeline())
     Path("new").mkdir()

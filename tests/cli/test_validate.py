@@ -52,7 +52,7 @@ def test_a_converted_copy_under_a_new_name_is_found(model, run):
     cautions = Path("out/report.html").read_text().split("</section>")[0]
     for text in (errors, cautions):
         assert "The audio of 1 of 7 patients was in the training study" in text
-        assert "validation: Smith." in text
+        assert "validation: patient Smith." in text
         assert "fitted on 4000 Hz, but there are recordings at 8000 Hz" in text
 
 
