@@ -127,7 +127,7 @@ def shapes() -> None:
         "Simulated crackles in real breathing; medians of the worst of six shapes",
         [
             "Sample rate",
-            "Peak over breath RMS",
+            "Crackle peak / RMS of the breath",
             "Crackles found",
             "Error of median pitch",
             "Error of median 2CD",
@@ -157,7 +157,7 @@ def cohort() -> None:
 
     print_table(
         "Simulated cohorts of 30 + 30 patients with equal counts",
-        ["Seed", "AUC of the count", "AUC of the profile"],
+        ["Simulated cohort (seed)", "AUC of the count", "AUC of the profile"],
         map(row, range(3)),
     )
 
