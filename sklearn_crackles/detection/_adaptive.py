@@ -34,7 +34,7 @@ def detect_with_scorer(
     sound = analysis_sound(np.asarray(x, dtype=np.float64), sample_rate)
     time, cues = find_candidates(sound)
     score = expit(scorer.log_odds(cues))
-    sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
+    sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2, overwrite=True)
     shapes = measure_shapes(sound, ANALYSIS_RATE, time - 0.002, time + 0.004)
     # Candidates are 7.5 ms apart, so this keeps the onsets distinct and in order.
     onset = np.clip(shapes.start, time - 0.005, time + 0.002)

@@ -10,8 +10,8 @@ from ..dsp._envelopes import (
     BACKGROUND_STEP,
     ENVELOPE_RATE,
     background,
-    band_envelopes,
     contrast,
+    iter_band_envelopes,
     level_free_whitener,
 )
 
@@ -57,7 +57,9 @@ def find_candidates(sound: FloatArray) -> Candidates:
     ``sound`` comes from ``analysis_sound``. docs/adaptive.md describes the cues.
     """
     whitener = level_free_whitener(sound)
-    main, rumble, middle, high, top = band_envelopes(sound, _BANDS, whitener=whitener)
+    # Each envelope of a long sound is large, so only two are held at a time.
+    envelopes = iter_band_envelopes(sound, _BANDS, whitener=whitener)
+    main = next(envelopes)
     base = background(main)
     peaks, _ = find_peaks(
         contrast(main, base),
@@ -78,6 +80,8 @@ def find_candidates(sound: FloatArray) -> Candidates:
 
     peaks = peaks[height(main) > _MASKED_SHARE * around(main, -20, 20).max(axis=1)]
     time, at, own = peaks / ENVELOPE_RATE, peaks // BACKGROUND_STEP, height(main)
+    rumble, middle, high = (height(next(envelopes)) for _ in range(3))
+    top = next(envelopes)
     ratios = {
         "contrast": own / base[at],
         "top_contrast": height(top) / background(top)[at],
@@ -86,9 +90,9 @@ def find_candidates(sound: FloatArray) -> Candidates:
         "lead_in": around(main, -4.5, -1.5).mean(axis=1) / own,
         "ringing": np.median(around(main, 6, 20), axis=1)
         / np.maximum(base[at], _TAIL_SHARE * own),
-        "rumble_share": height(rumble) / own,
-        "middle_share": height(middle) / own,
-        "high_share": height(high) / own,
+        "rumble_share": rumble / own,
+        "middle_share": middle / own,
+        "high_share": high / own,
         "company": _company(time, own / base[at], main.size / ENVELOPE_RATE),
     }
     cues = [np.clip(ratios[name], *limits) for name, limits in CUE_LIMITS.items()]
