@@ -2,7 +2,6 @@
 
 import warnings
 from copy import deepcopy
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,9 @@ from .._notices import collect, warn
 from .._typing import BoolArray
 from ..classification import NOCBCThresholdClassifier
 from ..evaluation._scoring import PatientScorer
-from ..io._audio import sound_size
+from ..io._audio import Channel, sound_size
 from ..patients import PatientAverage, _site_key, group_by_patient
-from ..quality import FLAGS, assess
+from ..quality import _MAX_CLIPPED, FLAGS, assess, clipped_share
 from ..recording import Recording
 
 _OTHER_SITE = "its site was not chosen."
@@ -83,17 +82,19 @@ class PatientModel:
         """Give each row its ``sample_rate``, ``flags``, and why it is ``excluded``."""
         items = frame["data"][self._at_sites(frame)]
         outcomes = map_recordings(
-            partial(self._inspect, exclude_flagged),
+            self._inspect,
             items.tolist(),
             n_jobs=self.average.n_jobs,
             prefer="threads",
             progress="measuring" if verbose else None,
-            on_error=lambda cause: ("", cause),
+            on_error=lambda cause: {"excluded": cause},
             steps=recording_steps(self.transformer),
         )
-        findings = pd.DataFrame(outcomes, items.index, ["flags", "excluded"])
-        usable = items[findings["excluded"] == ""]
-        findings["sample_rate"] = usable.map(_sample_rate).astype(float)
+        rows = [
+            _findings(item, outcome, exclude_flagged)
+            for item, outcome in zip(items, outcomes, strict=True)
+        ]
+        findings = pd.DataFrame(rows, items.index, ["sample_rate", "flags", "excluded"])
         return findings.reindex(frame.index).fillna(
             {"flags": "", "excluded": _OTHER_SITE}
         )
@@ -144,8 +145,8 @@ class PatientModel:
             )
         return chosen.to_numpy()
 
-    def _inspect(self, exclude_flagged: bool, recording: Recording) -> tuple[str, str]:
-        """Return a recording's flags, and why it cannot be used."""
+    def _inspect(self, recording: Recording) -> dict[str, Any]:
+        """Return a recording's quality, or raise ValueError if it has no measure."""
         with collect() as notices:
             row = self.transformer.transform([recording])
         is_nan = np.isnan(np.asarray(row, dtype=np.float64)[0])
@@ -153,13 +154,13 @@ class PatientModel:
         is_needed = self.threshold is not None or self.measure in _PER_BREATH
         if is_nan.all() or (is_needed and is_nan[self.columns.index(self.measure)]):
             if any("no full breath" in text for text, _ in notices):
-                return "", "no full breath cycle was found; mark the breaths to use it."
-            return "", f"its {self.measure} is undefined."
+                raise ValueError(
+                    "no full breath cycle was found; mark the breaths to use it."
+                )
+            raise ValueError(f"its {self.measure} is undefined.")
         for notice in notices:
             warn(*notice)
-        quality = assess(recording)
-        flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
-        return flags, f"flagged: {flags}." if flags and exclude_flagged else ""
+        return assess(recording) | {"sample_rate": recording.sample_rate}
 
     def _verdicts(self, values: pd.DataFrame) -> pd.DataFrame:
         steps, table = self.pipeline[1:], self.as_input(values)
@@ -183,5 +184,16 @@ def by_recording(frame: pd.DataFrame, remarks: pd.Series) -> list[str]:
     ]
 
 
-def _sample_rate(item: Item) -> float:
-    return item.sample_rate if isinstance(item, Recording) else sound_size(item)[1]
+def _findings(
+    item: Item, quality: dict[str, Any], exclude_flagged: bool
+) -> tuple[float, str, str]:
+    if "excluded" in quality:
+        return np.nan, "", quality["excluded"]
+    rate = item.sample_rate if isinstance(item, Recording) else sound_size(item)[1]
+    if not isinstance(item, Recording) and rate != quality["sample_rate"]:
+        # A long file came resampled, and then its clipping no longer shows.
+        stored = Channel(item, measure=True)
+        share = clipped_share(stored.blocks(), stored.low, stored.high)
+        quality = quality | {"clipped": share > _MAX_CLIPPED}
+    flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
+    return rate, flags, f"flagged: {flags}." if flags and exclude_flagged else ""

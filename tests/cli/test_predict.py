@@ -77,6 +77,17 @@ def test_silence_is_not_cleared_without_a_word(study, run):
     assert "00.wav: too quiet" in run("predict model.pkl study.csv")[2]
 
 
+def test_a_long_file_keeps_its_rate_and_its_clipping(study, run, monkeypatch):
+    store(MODELS["per second"])
+    sound = np.repeat(soundfile.read("sounds/02.wav")[0], 4)
+    Path("new").mkdir()
+    soundfile.write("new/a.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
+    monkeypatch.setattr("sklearn_crackles._base._loading._LONG_FILE", 1000)
+    errors = run("predict model.pkl new")[2]
+    assert "a.wav: clipped" in errors
+    assert "recordings at 16000 Hz" in errors
+
+
 def test_a_folder_without_usable_sound(study, run):
     store(make_ipf_pipeline())
     Path("new").mkdir()
