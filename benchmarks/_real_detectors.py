@@ -18,8 +18,7 @@ from sklearn_crackles import (
 from sklearn_crackles._base._stateless import run_to_last_step
 from sklearn_crackles.detection._adaptive import detect_with_scorer
 from sklearn_crackles.detection._scorer import Scorer
-
-from ._corpus import (
+from training.corpus import (
     N_FOLDS,
     REAL_SETS,
     UNSEEN_FOLDS,
@@ -28,8 +27,9 @@ from ._corpus import (
     real_cases,
     with_added_crackles,
 )
+from training.fit_scorer import learn_scorer
+
 from ._tables import auc_with_interval, print_table, with_interval
-from .fit_scorer import learn_scorer
 
 #: Finds the sorted onsets of a case.
 Finder = Callable[[Case], np.ndarray]

@@ -23,8 +23,8 @@ from sklearn_crackles.events import breathing_rate
 from sklearn_crackles.metrics import MatchScores, cycle_scores
 from sklearn_crackles.quality import FLAGS, assess
 from training.breath_clips import CLIP_RATE, Source, clip_of, delay, read_sources
+from training.corpus import fold_of
 
-from ._corpus import fold_of
 from ._tables import auc_with_interval, print_table, with_interval
 
 _OTHER_DEVICES = ("AKGC417L", "LittC2SE", "TR", "KAUH")

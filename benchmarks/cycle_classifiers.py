@@ -18,11 +18,11 @@ from sklearn_crackles.datasets import load_icbhi, load_sprsound
 from sklearn_crackles.deep import SpectrogramImage, VGG16Classifier
 from sklearn_crackles.detection._scorer import SHIPPED, Scorer
 from sklearn_crackles.metrics import icbhi_score
+from training.corpus import N_FOLDS, UNSEEN_FOLDS, fold_of
+from training.fit_scorer import learn_scorer
 
-from ._corpus import N_FOLDS, UNSEEN_FOLDS, fold_of
 from ._sound_table import SoundTable
 from ._tables import auc_with_interval, print_table, with_interval
-from .fit_scorer import learn_scorer
 
 
 def small_vgg16() -> VGG16Classifier:

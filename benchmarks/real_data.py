@@ -19,12 +19,12 @@ from sklearn_crackles import (
 from sklearn_crackles.datasets import load_icbhi, load_sprsound
 from sklearn_crackles.metrics import MatchScores, cycle_scores
 from sklearn_crackles.quality import FLAGS
+from training.corpus import UNSEEN_FOLDS, fold_of
+from training.fit_scorer import learn_scorer
 
 from . import _real_detectors
-from ._corpus import UNSEEN_FOLDS, fold_of
 from ._sound_table import SoundTable
 from ._tables import auc_with_interval, print_table, with_interval
-from .fit_scorer import learn_scorer
 
 
 def breaths() -> None:

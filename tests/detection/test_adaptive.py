@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
 
-from benchmarks._corpus import real_cases, with_added_crackles
-from benchmarks.fit_scorer import learn_scorer
 from sklearn_crackles import AdaptiveDetector, LungSoundFilter, Recording
 from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
 from sklearn_crackles.detection._scorer import SHIPPED
 from sklearn_crackles.metrics import event_scores, make_event_scorer
+from training.corpus import real_cases, with_added_crackles
+from training.fit_scorer import learn_scorer
 
 
 @pytest.mark.parametrize("case", CRACKLE_CASES)

@@ -29,7 +29,7 @@ from sklearn_crackles.detection._scorer import Scorer
 from sklearn_crackles.dsp._envelopes import analysis_sound
 from sklearn_crackles.dsp._filters import butterworth
 
-from ._corpus import REAL_SETS, TOLERANCE, Case, real_cases, with_added_crackles
+from .corpus import REAL_SETS, TOLERANCE, Case, real_cases, with_added_crackles
 
 SET_WEIGHTS = {"SPRSound": 1.0, "ICBHI": 0.6, "KAUH": 0.6}
 FOUND_WEIGHT = 0.2
