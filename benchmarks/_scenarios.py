@@ -35,15 +35,20 @@ CHAINS = {
 def search(
     clock: Any, chain: str, paths: list[str], spare: list[str], n_jobs: int | None
 ) -> tuple[float, list[float]]:
-    """Time a plain grid search, after one on other files has started the workers."""
+    """Time a plain grid search, after one on spare files has started the workers.
+
+    Also return the crackles in the spare files. The scores would differ between the
+    versions, whose default breath detectors differ.
+    """
     steps, grid = CHAINS[chain]
     model = make_pipeline(*steps, skc.NOCBCThresholdClassifier())
     options = {"scoring": "roc_auc", "n_jobs": n_jobs, "error_score": "raise"}
     GridSearchCV(model, {}, cv=4, **options).fit(spare, np.arange(len(spare)) % 2)
     start = clock()
-    found = GridSearchCV(model, grid, cv=5, **options)
-    found.fit(paths, np.arange(len(paths)) % 2)
-    return clock() - start, found.cv_results_["mean_test_score"].tolist()
+    GridSearchCV(model, grid, cv=5, **options).fit(paths, np.arange(len(paths)) % 2)
+    seconds = clock() - start
+    model[-2].set_params(measures="n_crackles")
+    return seconds, model[:-1].transform(spare).ravel().tolist()
 
 
 def count(clock: Any, path: str) -> tuple[float, list[float]]:

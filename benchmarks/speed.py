@@ -223,7 +223,7 @@ def methods(bench: Bench) -> Rows:
         if isinstance(step, skc.EMDFDSeparator):  # 200 s would take over a minute.
             usual, *rest = bench.best_times(calls[0], least=1)
         else:
-            usual, *rest = bench.best_times(*calls, least=1, budget=1.5)
+            usual, *rest = bench.best_times(*calls, least=2)
         ratios = [f"{one / usual:.1f}" for one in rest] or ["not timed"] * 2
         yield [name, f"{1000 * usual:,.0f}", *ratios]
 
