@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 Result = NestedResult | ValidationResult
 
+# Theory says 2, but the AUC of a weak model has a long tail below 0.5. In simulation,
+# 2 let equal weak models differ 7% of the time at the 5% level.
+_MOST_INFLATION = 2.5
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -112,14 +116,14 @@ def _delong_variances(counts: "pd.DataFrame") -> np.ndarray:
 def _inflation(a: Result, b: Result) -> float:
     """Return the factor by which refitted models vary more than DeLong says.
 
-    It is 1 for fixed rankings. Wholly accidental ones have twice the Hanley-McNeil
-    variance, of which DeLong's shows even less than half, because a patient's
-    results under models that disagree average out.
+    It is 1 for fixed rankings. Wholly accidental ones have a multiple of the
+    Hanley-McNeil variance. DeLong's falls short even of that variance, because a
+    patient's results under models that disagree average out.
     """
     n_controls, n_cases = a._pairs.groupby("is_case").size()
     expected = sum(auc_variance(r.auc, n_cases, n_controls) for r in (a, b))
     seen = sum(_delong_variances(r._pairs).sum() for r in (a, b))
-    at_most = 2 * max(1, expected / seen)
+    at_most = _MOST_INFLATION * max(1, expected / seen)
     return 1 + max(a.instability, b.instability) * (at_most - 1)
 
 
