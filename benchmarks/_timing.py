@@ -23,15 +23,16 @@ def best_times(
     clock: Callable[[], float] = time.perf_counter,
     budget: float = 1.0,
     least: int = 3,
+    summary: Callable[[list[float]], float] = min,
 ) -> list[float]:
-    """Return the shortest time of each call in seconds, running them in turn."""
+    """Return the shortest (or other) time of each call in seconds, taking turns."""
     times: list[list[float]] = [[] for _ in calls]
     while len(times[0]) < least or sum(map(sum, times)) < budget:
         for own, call in zip(times, calls, strict=True):
             start = clock()
             call()
             own.append(clock() - start)
-    return [min(own) for own in times]
+    return [summary(own) for own in times]
 
 
 def run_python(*arguments: str, source: Path = ROOT, stdin: str = "") -> str:

@@ -151,7 +151,9 @@ def one_pass(bench: Bench) -> Rows:
             ("44.1 kHz", bench.cohort[:1]),
         ]:
             calls = (partial(run, model, paths, size) for size in ("0", ""))
-            off, on = np.array(bench.best_times(*calls, least=12)) / len(paths)
+            # The difference is smaller than the luck in a shortest time.
+            times = bench.best_times(*calls, least=20, summary=np.median)
+            off, on = np.array(times) / len(paths)
             yield [name, files, *(f"{1000 * one:.1f}" for one in (off, on))]
 
 
