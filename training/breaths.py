@@ -32,7 +32,7 @@ from .breath_simulation import Simulator
 
 __all__ = ["WEIGHTS_FILE", "fit", "train"]
 
-STEPS = 2500
+STEPS = 10_000
 # How often each kind of clip is drawn, relative to the others.
 _SHARES = {
     "ICBHI": 0.38,
