@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from ._base import check_recordings, map_recordings, name_of
 from ._base._index import index_of
 from ._typing import FloatArray, Signals
-from .breathing._learned import MIN_BREATHING, Breathing, hear_breathing
+from .breathing._learned import SURE_BREATHING, Breathing, hear_breathing
 from .breathing._loudness import band_loudness, rhythm
 from .detection._marks import is_clear
 from .dsp._envelopes import ANALYSIS_RATE, analysis_sound
@@ -149,7 +149,7 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
     }
     may_be_one_breath = recording.duration < _SHORTEST_FOR_RHYTHM
     is_breathing = len(breathing.cycles) > 0 or (
-        may_be_one_breath and breathing.presence > MIN_BREATHING
+        may_be_one_breath and breathing.presence > SURE_BREATHING
     )
     flags = {
         "too_quiet": measures["level"] < _MIN_LEVEL,

@@ -1,6 +1,7 @@
 """The input of the breath network: how each of 16 bands swings about its median."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from .._typing import FloatArray
 from ..dsp._convolution import Float32Array
@@ -15,6 +16,8 @@ N_BANDS = BAND_CENTRES.size
 
 # Shares of the power of the loud frames: a silent frame, and an empty band.
 _SILENT, _EMPTY = 1e-7, 1e-9
+# Steady noise swings by up to 0.145, and the faintest public breathing by 0.2.
+_STEADY = 0.15
 
 
 def band_power(sound: FloatArray, frame_rate: int = FRAME_RATE) -> Float32Array:
@@ -37,6 +40,13 @@ def relative_power(power: Float32Array) -> Float32Array:
 def swings(relative: Float32Array) -> Float32Array:
     """Take the logarithm, and compress it so that a knock cannot drown the breath."""
     return np.arcsinh(np.log(relative) / 2)
+
+
+def is_steady(relative: Float32Array) -> bool:
+    """Tell whether no quarter of the bands swells more than steady noise does."""
+    quarters = swings(relative).reshape(len(relative), 4, -1).mean(axis=2)
+    smoothed = uniform_filter1d(quarters, round(0.3 * FRAME_RATE), axis=0)
+    return bool(smoothed.std(axis=0).max() < _STEADY)
 
 
 def _quantile(values: Float32Array, share: float) -> Float32Array:

@@ -9,7 +9,7 @@ from scipy.special import expit, log_softmax
 from .._typing import FloatArray
 from ..dsp._envelopes import analysis_sound
 from ..events import BreathCycles
-from ._bands import band_power, relative_power, swings
+from ._bands import band_power, is_steady, relative_power, swings
 from ._loudness import FRAME_RATE
 from ._network import STRIDE, Weights, run_network, shipped_weights
 from ._phase import MIN_RECORDED, N_PHASES, cheapest_path
@@ -23,8 +23,10 @@ _PERIOD_LIMITS = (0.4, 12.0)
 _EVIDENCE_WEIGHT = 0.7
 # Seconds over which the expected pace is smoothed.
 _PACE_SMOOTHING = 2.0
-#: The least mean probability of breathing within a breath.
-MIN_BREATHING = 0.5
+# The least mean probability of breathing within a breath.
+_MIN_BREATHING = 0.5
+#: One breath must reach this. In noise, the probability strays above a half.
+SURE_BREATHING = 0.8
 
 
 class Evidence(NamedTuple):
@@ -105,6 +107,8 @@ def listen(x: FloatArray, sample_rate: float, weights: Weights) -> Evidence:
         block = x[round(start * sample_rate) : round(end * sample_rate)]
         relative = relative_power(band_power(analysis_sound(block, sample_rate)))
         heard = run_network(swings(relative), weights)
+        if is_steady(relative):
+            heard[:, N_PHASES] = -np.inf
         outputs.append(
             heard[margin if k else 0 : -margin if k + 1 < n_blocks else None]
         )
@@ -142,14 +146,16 @@ def _breaths(evidence: Evidence, phase: FloatArray, duration: float) -> FloatArr
         [time[0] - evidence.period[0], *time, time[-1] + evidence.period[-1]],
     )
     recorded = np.clip(bounds, 0, duration)
-    breaths = []
+    breaths, is_sure = [], False
     for k in np.flatnonzero(np.diff(recorded) >= MIN_RECORDED * np.diff(bounds)):
         start, end = recorded[k : k + 2]
         own = slice(*np.searchsorted(time, [start, end]))
-        if own.stop - own.start > 2 and evidence.breathing[own].mean() > MIN_BREATHING:
+        breathing = evidence.breathing[own].mean() if own.stop - own.start > 2 else 0
+        is_sure |= breathing > SURE_BREATHING
+        if breathing > _MIN_BREATHING:
             share = _inspiratory_share(evidence.inspiration[own])
             breaths.append([start, start + share * (end - start), end])
-    return np.reshape(breaths, (-1, 3)).T
+    return np.reshape(breaths if is_sure else [], (-1, 3)).T
 
 
 def _inspiratory_share(inspiration: FloatArray) -> float:

@@ -96,6 +96,13 @@ def test_no_breathing_gives_none(seed):
     assert [name for name, x in sounds.items() if len(find(x))] == []
 
 
+@pytest.mark.parametrize("seconds", [3, 4, 6, 8])
+def test_short_clips_of_steady_noise_have_none(seconds):
+    noise = np.random.default_rng(seconds).normal(size=(12, seconds * RATE))
+    coloured = [butterworth(x, RATE, low=60, high=300, order=2) for x in noise]
+    assert [len(find(x)) for x in [*noise, *coloured]] == [0] * 24
+
+
 def test_a_long_sound_needs_less_memory_than_itself():
     x = np.tile(breathing(10), 20)
     find(x[: 5 * RATE])
