@@ -1,11 +1,12 @@
 """The transients of a sound, each with the cues that tell a crackle from the rest."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import find_peaks
 
-from .._typing import FloatArray
+from .._typing import FloatArray, IntArray
 from ..dsp._envelopes import (
     BACKGROUND_STEP,
     ENVELOPE_RATE,
@@ -31,7 +32,7 @@ CUE_LIMITS = {
 }
 
 # In hertz: the band that is searched, then rumble, middle, high and top.
-_BANDS = [(100, 900), (50, 130), (200, 450), (550, 1000), (1000, 1800)]
+BANDS = [(100, 900), (50, 130), (200, 450), (550, 1000), (1000, 1800)]
 MIN_CONTRAST = 2.2
 # Stationary noise reaches this contrast about once in ten seconds.
 _NOISE_CONTRAST = 2.5
@@ -40,7 +41,7 @@ _EDGE = 0.01
 # A peak under this share of one within 20 ms is that one's echo in the filters.
 _MASKED_SHARE = 0.1
 # Even a clean crackle has a tail; under this share of its peak it is no ringing.
-_TAIL_SHARE = 0.02
+TAIL_SHARE = 0.02
 _COMPANY_RADIUS = 0.2
 
 
@@ -58,7 +59,7 @@ def find_candidates(sound: FloatArray) -> Candidates:
     """
     whitener = level_free_whitener(sound)
     # Each envelope of a long sound is large, so only two are held at a time.
-    envelopes = iter_band_envelopes(sound, _BANDS, whitener=whitener)
+    envelopes = iter_band_envelopes(sound, BANDS, whitener=whitener)
     main = next(envelopes)
     base = background(main)
     peaks, _ = find_peaks(
@@ -66,37 +67,53 @@ def find_candidates(sound: FloatArray) -> Candidates:
         height=MIN_CONTRAST,
         distance=MIN_SEPARATION * ENVELOPE_RATE,
     )
+    peaks = drop_echoes(main, peaks)
+    return Candidates(peaks / ENVELOPE_RATE, measure_cues(peaks, main, base, envelopes))
+
+
+def around(
+    envelope: FloatArray, peaks: IntArray, start_ms: float, end_ms: float
+) -> FloatArray:
+    """Cut a stretch around each peak, from one envelope or from several."""
+    lags = np.arange(*(round(ms * ENVELOPE_RATE / 1000) for ms in (start_ms, end_ms)))
+    return np.take(envelope, peaks[:, np.newaxis] + lags, axis=-1, mode="clip")
+
+
+def height(envelope: FloatArray, peaks: IntArray) -> FloatArray:
+    """Return the top of the envelope at each peak."""
+    return around(envelope, peaks, -1.5, 2.5).max(axis=-1)
+
+
+def drop_echoes(main: FloatArray, peaks: IntArray) -> IntArray:
+    """Drop the peaks that the filters make: at the ends, and beside a tall peak."""
     edge = _EDGE * ENVELOPE_RATE
     peaks = peaks[(edge <= peaks) & (peaks < main.size - edge)]
+    tallest = around(main, peaks, -20, 20).max(axis=1)
+    return peaks[height(main, peaks) > _MASKED_SHARE * tallest]
 
-    def around(envelope: FloatArray, start_ms: float, end_ms: float) -> FloatArray:
-        lags = np.arange(
-            *(round(ms * ENVELOPE_RATE / 1000) for ms in (start_ms, end_ms))
-        )
-        return np.take(envelope, peaks[:, np.newaxis] + lags, mode="clip")
 
-    def height(envelope: FloatArray) -> FloatArray:
-        return around(envelope, -1.5, 2.5).max(axis=1)
-
-    peaks = peaks[height(main) > _MASKED_SHARE * around(main, -20, 20).max(axis=1)]
-    time, at, own = peaks / ENVELOPE_RATE, peaks // BACKGROUND_STEP, height(main)
-    rumble, middle, high = (height(next(envelopes)) for _ in range(3))
-    top = next(envelopes)
+def measure_cues(
+    peaks: IntArray, main: FloatArray, base: FloatArray, others: Iterator[FloatArray]
+) -> FloatArray:
+    """Describe each peak by the envelopes of ``BANDS`` and the first's background."""
+    time, at, own = peaks / ENVELOPE_RATE, peaks // BACKGROUND_STEP, height(main, peaks)
+    rumble, middle, high = (height(next(others), peaks) for _ in range(3))
+    top = next(others)
     ratios = {
         "contrast": own / base[at],
-        "top_contrast": height(top) / background(top)[at],
+        "top_contrast": height(top, peaks) / background(top)[at],
         "loudness": own / np.quantile(base, 0.8),
         "unsteadiness": base[at] / background(main, percentile=15)[at],
-        "lead_in": around(main, -4.5, -1.5).mean(axis=1) / own,
-        "ringing": np.median(around(main, 6, 20), axis=1)
-        / np.maximum(base[at], _TAIL_SHARE * own),
+        "lead_in": around(main, peaks, -4.5, -1.5).mean(axis=1) / own,
+        "ringing": np.median(around(main, peaks, 6, 20), axis=1)
+        / np.maximum(base[at], TAIL_SHARE * own),
         "rumble_share": rumble / own,
         "middle_share": middle / own,
         "high_share": high / own,
         "company": _company(time, own / base[at], main.size / ENVELOPE_RATE),
     }
     cues = [np.clip(ratios[name], *limits) for name, limits in CUE_LIMITS.items()]
-    return Candidates(time, np.log(np.column_stack(cues)))
+    return np.log(np.column_stack(cues))
 
 
 def _company(time: FloatArray, contrasts: FloatArray, duration: float) -> FloatArray:

@@ -17,7 +17,7 @@ from ._garch import import_arch
 from ._mendes import MENDES_FEATURES
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
 from ._profile import PROFILE_NAMES, crackle_profile
-from ._scores import SCORE_NAMES, score_features
+from ._scores import NETWORK_NAMES, SCORE_NAMES, network_features, score_features
 from ._tonality import TONALITY_NAMES, tonality_features
 from ._transients import TRANSIENT_NAMES, transient_features
 
@@ -28,10 +28,11 @@ _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
     "transients": transient_features,
     "tonality": tonality_features,
     "crackle_scores": score_features,
+    "network_scores": network_features,
 }
 # This family reads the marks, so it cannot be cached by the sound as the others are.
 _PROFILE = "crackle_profile"
-_AT_4_KHZ = (_PROFILE, "transients", "tonality", "crackle_scores")
+_AT_4_KHZ = (_PROFILE, "transients", "tonality", "crackle_scores", "network_scores")
 
 
 class _Feature(NamedTuple):
@@ -72,8 +73,9 @@ class FeatureExtractor(TableStep):
         - ``"transients"``: peak rates, quantiles and kurtosis of seven whitened band
           envelopes, each divided by its running median, and the shape and timing of
           the peaks.
-        - ``"crackle_scores"``: rates and top values of ``AdaptiveDetector``'s scores,
-          whose weights were learned from SPRSound, ICBHI and KAUH.
+        - ``"network_scores"``: rates and top values of ``AdaptiveDetector``'s scores,
+          whose weights were learned from public recordings.
+        - ``"crackle_scores"``: the same for ``AdaptiveDetector(model="linear")``.
         - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
@@ -167,6 +169,7 @@ class FeatureExtractor(TableStep):
                 "transients": TRANSIENT_NAMES,
                 "tonality": TONALITY_NAMES,
                 "crackle_scores": SCORE_NAMES,
+                "network_scores": NETWORK_NAMES,
                 _PROFILE: PROFILE_NAMES,
             }
             return _Feature(wide.get(entry, [str(entry)]), str(entry))

@@ -16,11 +16,13 @@ from training.fit_scorer import learn_scorer
 @pytest.mark.parametrize("case", CRACKLE_CASES)
 @pytest.mark.parametrize("rate", [4000, 44_100])
 @pytest.mark.parametrize("snr", [0, 10, 60])
-def test_simulated_crackles_are_found_once_each(case, rate, snr):
+@pytest.mark.parametrize("model", ["network", "linear"])
+def test_simulated_crackles_are_found_once_each(case, rate, snr, model):
     signals = make_crackle_signals(
         3, case=case, snr=snr, n_samples=rate, sample_rate=rate, random_state=0
     )
-    assert make_event_scorer()(AdaptiveDetector(), signals.data, signals.onsets) > 0.9
+    detector = AdaptiveDetector(model=model)
+    assert make_event_scorer()(detector, signals.data, signals.onsets) > 0.9
 
 
 @pytest.mark.parametrize("noise", ["breath", "white"])
@@ -82,7 +84,7 @@ def test_the_sample_rate_does_not_matter(cohort):
     assert event_scores(*AdaptiveDetector().detect(sounds), tolerance=0.001).f1 > 0.95
 
 
-def test_the_shipped_weights_are_what_the_script_fits(data_folder):
+def test_the_linear_weights_are_what_the_script_fits(data_folder):
     if len(real_cases()) != 770:
         pytest.skip("needs the very recordings that docs/adaptive.md names")
     weights, intercept = learn_scorer()

@@ -1,0 +1,134 @@
+"""The networks that give each candidate its probability of being a crackle.
+
+``python -m training`` makes their weights, and docs/model-card.md describes them.
+"""
+
+import functools
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import expit
+
+from .._typing import FloatArray, IntArray
+from ..dsp._convolution import Float32Array
+from ..dsp._envelopes import ANALYSIS_RATE
+from ._descriptions import GROUPS, Descriptions, describe
+from ._recurrence import N_MATCHES
+from ._scorer import SHIPPED, Scorer
+
+Weights: TypeAlias = Mapping[str, Float32Array]
+
+WEIGHTS_FILE = Path(__file__).with_name("crackle_network.npz")
+
+# Seconds on either side of a candidate, and of each of its matches.
+_RADII = np.array([0.03, 0.12, 0.5, 2.0, 8.0])
+_MATCH_RADIUS = 0.2
+#: How many of the windows are centred on the candidate itself.
+N_OWN = len(_RADII)
+# Each window's density is a count in this many seconds, so that all are near 1.
+_UNITS = np.array([0.1, 0.2, 0.4, 0.7, 1.0] + [0.3] * N_MATCHES)
+# Long sound is judged in blocks, which follows a moved stethoscope and spares memory.
+_BLOCK, _MARGIN = 32 * ANALYSIS_RATE, 3 * ANALYSIS_RATE
+_SAME_PEAK = 0.003
+
+
+class Ensemble(NamedTuple):
+    """The weights of all networks, and the linear scorer that votes with them."""
+
+    networks: Weights
+    linear: Scorer
+
+
+class Windows(NamedTuple):
+    """For each candidate and window, the range of candidates that lie in it."""
+
+    first: IntArray
+    stop: IntArray
+    #: What turns a count in the window into a density.
+    scale: Float32Array
+
+
+@functools.cache
+def shipped_ensemble() -> Ensemble:
+    """Read the weights that come with the package."""
+    with np.load(WEIGHTS_FILE) as arrays:
+        return Ensemble(dict(arrays), SHIPPED)
+
+
+def score_candidates(
+    x: FloatArray, ensemble: Ensemble
+) -> tuple[FloatArray, FloatArray]:
+    """Find the times (in seconds) and log odds in a sound at the analysis rate."""
+    times: list[FloatArray] = []
+    scores = []
+    for start, stop in _blocks(x.size):
+        first = max(start - _MARGIN, 0)
+        found = describe(x[first : stop + _MARGIN])
+        time = first / ANALYSIS_RATE + found.time
+        # The blocks overlap slightly, lest a peak on the border be lost to both.
+        after = max((own[-1] for own in times if own.size), default=-1) + _SAME_PEAK
+        kept = (time > max(after, start / ANALYSIS_RATE - _SAME_PEAK)) & (
+            time < stop / ANALYSIS_RATE
+        )
+        times.append(time[kept])
+        scores.append(log_odds(found, ensemble)[kept])
+    return np.concatenate(times), np.concatenate(scores)
+
+
+def _blocks(n_samples: int) -> Iterator[tuple[int, int]]:
+    edges = np.linspace(0, n_samples, -(-n_samples // _BLOCK) + 1)
+    return pairwise(edges.astype(np.intp).tolist())
+
+
+def log_odds(found: Descriptions, ensemble: Ensemble) -> FloatArray:
+    """Judge candidates: a crackle either has the textbook shape, or fits real ones."""
+    around = windows(found)
+    textbook, clinical = (
+        run_networks(found.inputs, around, ensemble.networks, kind).mean(axis=0)
+        for kind in ("textbook", "clinical")
+    )
+    # The linear scorer is too simple to have learned any patient or stethoscope. It
+    # would take the flank of a crackle for another, so there it may only vote against.
+    linear = ensemble.linear.log_odds(found.inputs[:, : GROUPS["cues"]].astype(float))
+    linear = np.where(found.is_tallest, linear, np.minimum(linear, clinical))
+    return np.maximum(textbook, (2 * clinical + linear) / 3)
+
+
+def windows(found: Descriptions) -> Windows:
+    """Find each candidate's neighbours at five scales, and those of its matches."""
+    own = np.repeat(found.time[:, np.newaxis], N_OWN, axis=1)
+    centres = np.hstack([own, found.matches.clip(0, found.duration)])
+    # Times lie on a grid, so the margin keeps rounding from deciding who is inside.
+    radii = np.append(_RADII, [_MATCH_RADIUS] * N_MATCHES) + 1e-4
+    start, end = np.clip([centres - radii, centres + radii], 0, found.duration)
+    first, stop = np.searchsorted(found.time, [start, end])
+    return Windows(first, stop, (_UNITS / (end - start)).astype(np.float32))
+
+
+def run_networks(
+    inputs: Float32Array, around: Windows, weights: Weights, kind: str
+) -> Float32Array:
+    """Return the log odds, of shape ``(n_networks, n_candidates)``, of one kind.
+
+    Two layers embed each candidate and sort it softly into a few types. The head
+    then sees the embedding beside the density of each type in each window.
+    """
+
+    def layer(name: str, x: Float32Array) -> Float32Array:
+        return x @ weights[f"{kind}.{name}.weight"] + weights[f"{kind}.{name}.bias"]
+
+    embedding = layer("embed", layer("first", inputs).clip(min=0)).clip(min=0)
+    types = expit(2 * layer("types", embedding))
+    totals = np.pad(types.cumsum(axis=1, dtype=np.float64), [(0, 0), (1, 0), (0, 0)])
+    counts = totals[:, around.stop.T] - totals[:, around.first.T]
+    counts[:, :N_OWN] -= types[:, np.newaxis]
+    scale = around.scale.T[..., np.newaxis]
+    density = np.log1p(counts.clip(min=0).astype(np.float32) * scale) - 1
+    own, elsewhere = density[:, :N_OWN].swapaxes(0, 1), density[:, N_OWN:]
+    context = np.concatenate([*own, elsewhere.mean(axis=1), elsewhere.min(axis=1)], 2)
+    hidden = layer("head", np.concatenate([embedding, context], 2)).clip(min=0)
+    total = layer("skip", inputs) + layer("context", context) + 2 * layer("out", hidden)
+    return total[..., 0]
