@@ -88,7 +88,7 @@ def clip_of(source: Source) -> Clip:
         band_power(analysis_sound(sound.samples, sound.sample_rate), CLIP_RATE)
     )
     if source.set == "ICBHI":
-        mark_cycles(clip, _uncut(sound.cycles, sound.duration))
+        mark_cycles(clip, uncut(sound.cycles, sound.duration))
     elif source.set == "heart":
         clip.breathing[:] = 0
     return clip
@@ -130,7 +130,7 @@ def mark_cycles(clip: Clip, cycles: np.ndarray) -> None:
         clip.breathing[own] = 1
 
 
-def _uncut(cycles: np.ndarray, duration: float) -> np.ndarray:
+def uncut(cycles: np.ndarray, duration: float) -> np.ndarray:
     """Give its full length to a marked cycle that an end of the recording cuts off."""
     cycles = cycles.copy()
     if len(cycles) > 2:

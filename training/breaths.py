@@ -6,7 +6,6 @@ unmarked recordings, and learns from altered copies of the breaths that it is su
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -14,7 +13,7 @@ from torch.nn import functional
 
 from sklearn_crackles.breathing._bands import swings
 from sklearn_crackles.breathing._learned import Evidence, follow_phase
-from sklearn_crackles.breathing._network import WEIGHTS_FILE, Weights, run_network
+from sklearn_crackles.breathing._network import Weights, run_network
 from sklearn_crackles.breathing._phase import N_PHASES
 
 from .breath_batches import Batches
@@ -24,13 +23,10 @@ from .breath_clips import (
     Source,
     clip_of,
     delay,
-    read_sources,
     without_breathing,
 )
 from .breath_network import BreathNetwork, Optimiser
 from .breath_simulation import Simulator
-
-__all__ = ["WEIGHTS_FILE", "fit", "train"]
 
 STEPS = 10_000
 # How often each kind of clip is drawn, relative to the others.
@@ -50,11 +46,6 @@ _MIN_CONFIDENCE = 0.45
 # Breaths a minute above which a rhythm in a heart recording is taken for the pulse.
 _FASTEST_BESIDE_HEART = 50
 _LEARNING_RATE = 6e-3
-
-
-def train(data: Path, *, seed: int = 0, steps: int = STEPS) -> dict[str, np.ndarray]:
-    """Return the weights for ``WEIGHTS_FILE``, learned from a folder of public sets."""
-    return fit(read_sources(data), seed=seed, steps=steps)
 
 
 def fit(

@@ -1,7 +1,10 @@
 """Recordings with labelled spans: the public data, and simulated sound."""
 
+import os
+import re
 import zlib
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -18,7 +21,7 @@ from sklearn_crackles.dsp._filters import butterworth
 
 REAL_SETS = ("SPRSound", "ICBHI", "KAUH")
 N_FOLDS = 6
-#: The patients of these folds were set aside while the methods were designed.
+#: The test folds of a benchmark that can afford only one split.
 UNSEEN_FOLDS = (0, 1)
 TOLERANCE = 0.01
 
@@ -35,6 +38,8 @@ class Case:
     is_normal: bool = False
     #: The set that crackles were added to.
     added_to: str = "simulated"
+    is_healthy_adult: bool = False
+    is_extra: bool = False
 
     @property
     def origin(self) -> str:
@@ -56,24 +61,75 @@ def fold_of(patient: object) -> int:
     return zlib.crc32(str(patient).encode()) % N_FOLDS
 
 
-def real_cases() -> list[Case]:
-    """Load the three public sets from ``$SKLEARN_CRACKLES_DATA``."""
+def data_folder() -> Path:
+    """Return the folder of the public sets."""
+    if not (folder := os.environ.get("SKLEARN_CRACKLES_DATA")):
+        raise FileNotFoundError(
+            "Set SKLEARN_CRACKLES_DATA to the folder that docs/model-card.md describes."
+        )
+    return Path(folder)
+
+
+def real_cases(data: Path | None = None, *, kauh_filter: str = "D") -> list[Case]:
+    """Load the three public sets, by default from :func:`data_folder`."""
+    data = data or data_folder()
     cases = []
     for source, load in [("SPRSound", load_sprsound), ("ICBHI", load_icbhi)]:
-        data = load(unit="recordings")
-        for k, sound in enumerate(data.data):
-            has_crackles = np.isin(data.span_labels[k], ["crackle", "both"])
-            is_normal = source == "SPRSound" and data.annotation[k] == "Normal"
-            patient = str(data.patient[k])
+        part = load(data / source.lower(), unit="recordings")
+        for k, sound in enumerate(part.data):
+            has_crackles = np.isin(part.span_labels[k], ["crackle", "both"])
+            is_normal = source == "SPRSound" and part.annotation[k] == "Normal"
+            patient = str(part.patient[k])
             cases.append(
-                Case(source, sound, data.spans[k], has_crackles, patient, is_normal)
+                Case(source, sound, part.spans[k], has_crackles, patient, is_normal)
             )
-    kauh = load_kauh()
-    for path, label, patient in zip(
-        kauh.data, kauh.crackles, kauh.patient, strict=True
-    ):
-        cases.append(_whole("KAUH", read_recording(path), label, patient))
+    folder = {"D": "kauh", "B": "kauh_bell"}[kauh_filter]
+    kauh = load_kauh(data / folder, filters=kauh_filter)
+    for k, path in enumerate(kauh.data):
+        case = _whole("KAUH", read_recording(path), kauh.crackles[k], kauh.patient[k])
+        cases.append(replace(case, is_healthy_adult=kauh.diagnosis[k] == "n"))
     return [case for case in cases if len(case.spans)]
+
+
+def extra_cases(data: Path | None = None) -> list[Case]:
+    """Load the folder ``extra``. Its unlabelled sets are taken as free of crackles."""
+    extra = (data or data_folder()) / "extra"
+    cases = real_cases(extra, kauh_filter="B")
+    for source, patient in [("heart", r"_(\d{3})_"), ("TR", r"^(\w+)_")]:
+        cases += [
+            _whole(
+                source, read_recording(path), False, re.findall(patient, path.name)[0]
+            )
+            for path in sorted((extra / source.lower()).glob("*.flac"))
+        ]
+    return [replace(case, is_extra=True) for case in cases]
+
+
+def with_dense_crackles(case: Case, n_crackles: int, rng: np.random.Generator) -> Case:
+    """Add fine crackles, 5 ms apart or more, to half a second that becomes the span.
+
+    Their peaks are five times the RMS that the half second has above 75 Hz.
+    """
+    rate, samples = case.sound.sample_rate, case.sound.samples.copy()
+    start = rng.uniform(1, case.sound.duration - 1.5)
+    first = round(start * rate)
+    peak = 5 * butterworth(samples, rate, low=75)[first : first + rate // 2].std()
+    fine = [shape for name, shape in CRACKLE_CASES.items() if "fine" in name]
+    slack = np.sort(rng.uniform(0, 0.5 - 0.005 * n_crackles, n_crackles))
+    for onset in start + slack + 0.005 * np.arange(n_crackles):
+        shape = band_limited_crackle(*fine[rng.integers(len(fine))], rate)
+        at = round(onset * rate)
+        samples[at : at + shape.size] += (
+            rng.choice([-1, 1]) * peak * shape / np.abs(shape).max()
+        )
+    return Case(
+        f"dense {n_crackles}",
+        replace(case.sound, samples=samples),
+        np.array([[start - TOLERANCE, start + 0.5 + TOLERANCE]]),
+        np.ones(1, dtype=bool),
+        case.patient,
+        added_to=case.source,
+    )
 
 
 def noise_cases(n_cases: int, seed: int) -> list[Case]:
