@@ -48,6 +48,25 @@ def patient_labels(y: np.ndarray, rows: dict[Any, list[int]]) -> np.ndarray:
     return y[[own[0] for own in rows.values()]]
 
 
+def resolve_class_weight(class_weight: Any, y: ArrayLike) -> Any:
+    """Turn ``"auto"`` into a ``class_weight`` of scikit-learn, and leave others be.
+
+    The label "normal" keeps its share of the rows, but at most half, as in the ICBHI
+    score, and at least an equal share. The other rows divide the rest evenly. Balanced
+    classes would make the rarest label as likely for a doubtful row as "normal".
+    """
+    if not (isinstance(class_weight, str) and class_weight == "auto"):
+        return class_weight
+    classes, counts = np.unique(np.asarray(y), return_counts=True)
+    is_normal = np.char.lower(classes.astype(str)) == "normal"
+    if is_normal.all() or not is_normal.any():
+        return "balanced"
+    share = counts[is_normal].sum() / counts.sum()
+    wanted = np.clip(share, 1 / classes.size, 0.5)
+    weights = np.where(is_normal, wanted / share, (1 - wanted) / (1 - share))
+    return dict(zip(classes.tolist(), weights.tolist(), strict=True))
+
+
 def disease_label(classes: np.ndarray, pos_label: Any) -> Any:
     """Return which of two sorted classes is the disease, or None if nothing tells.
 

@@ -1,11 +1,11 @@
-"""A logistic regression that knows which class is the disease."""
+"""Logistic regressions that know which class is the disease, or which is normal."""
 
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 from sklearn.linear_model import LogisticRegression
 
-from ._labels import disease_label
+from ._labels import disease_label, resolve_class_weight
 from ._typing import FloatArray
 
 
@@ -49,3 +49,18 @@ class DiseaseRegression(LogisticRegression):
                 f"Say with pos_label which of {self.classes_.tolist()} is the disease."
             )
         return self.coef_[0] * (1 if self.pos_label_ == self.classes_[1] else -1)
+
+
+class SoundRegression(LogisticRegression):
+    """A logistic regression that also takes ``class_weight="auto"``."""
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the regression, with the weights that these labels give."""
+        given = self.class_weight
+        self.class_weight: Any = resolve_class_weight(given, y)
+        try:
+            return super().fit(X, y, sample_weight)
+        finally:
+            self.class_weight = given

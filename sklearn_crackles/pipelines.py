@@ -45,7 +45,9 @@ def make_ipf_pipeline(
         ``"published"`` is the chain of Pal (2021): the steps ``"filter"``,
         ``"separate"`` (IEM-FD) and ``"detect"`` (the waveform rules).
     features : {"count", "profile"}, default="count"
-        ``"count"`` puts a cut-off on the patient's mean crackles per breath.
+        ``"count"`` puts a cut-off on the patient's mean crackles per breath. With
+        ``"adaptive"`` that is the expected count, the sum of the candidates'
+        probabilities, which ranks real recordings better and leaves nothing to search.
         ``"profile"`` averages ``FeatureExtractor("crackle_profile")``, fills its gaps
         (``"impute"``), standardises it (``"scale"``) and fits a logistic regression
         with ``C=0.1``, a penalty for some tens of patients. Its weights are
@@ -78,6 +80,8 @@ def make_ipf_pipeline(
     check_option("features", features, FEATURES)
     transformer = make_counter(method, memory=memory)
     if features == "count":
+        if method == "adaptive":
+            transformer.set_params(detect__measures=("expected_crackles_per_breath",))
         model = [("classify", NOCBCThresholdClassifier(pos_label=pos_label))]
     else:
         # Imported late, to keep the package quick to import.
@@ -108,11 +112,15 @@ def make_sound_classifier(
 ) -> Pipeline:
     """Make a classifier of cycles or recordings, for two classes or more.
 
-    The steps are ``"features"`` (the crackle scores, transients and tonality of
-    ``FeatureExtractor``), ``"rank"``, ``"weigh"`` (which shrinks the features that
-    say little on their own) and ``"classify"`` (a logistic regression with balanced
-    classes). It comes unfitted, and is set for few patients. With many, search
-    ``weigh__power`` from 6 down to 0, and ``classify__C``.
+    The steps are ``"features"`` (both kinds of crackle scores, the transients and the
+    tonality of ``FeatureExtractor``), ``"rank"``, ``"weigh"`` (which shrinks the
+    features that say little on their own) and ``"classify"`` (a logistic regression).
+    It comes unfitted, and is set for few patients. With many, search ``weigh__power``
+    from 6 down to 0, and ``classify__C``.
+
+    A class named "normal" weighs at most as much as all others together, and those keep
+    their proportions, which suits the ICBHI score. Without such a class, or with
+    ``classify__class_weight="balanced"``, all classes weigh the same.
 
     Parameters
     ----------
@@ -131,10 +139,10 @@ def make_sound_classifier(
         The unfitted pipeline.
     """
     # Imported late, to keep the package quick to import.
-    from sklearn.linear_model import LogisticRegression
+    from ._logistic import SoundRegression
 
     features = FeatureExtractor(
-        ("crackle_scores", "transients", "tonality"),
+        ("network_scores", "crackle_scores", "transients", "tonality"),
         sample_rate=sample_rate,
         n_jobs=n_jobs,
         memory=memory,
@@ -145,10 +153,7 @@ def make_sound_classifier(
             ("features", features),
             ("rank", QuantileTransformer(n_quantiles=20, subsample=None)),
             ("weigh", RelevanceScaler()),
-            (
-                "classify",
-                LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000),
-            ),
+            ("classify", SoundRegression(C=0.1, class_weight="auto", max_iter=1000)),
         ]
     )
 

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
 
@@ -37,6 +37,24 @@ def test_the_sound_classifier_learns_four_classes(four_classes):
     assert_array_equal(
         pickle.loads(pickle.dumps(model)).predict_proba(X), model.predict_proba(X)
     )
+
+
+@pytest.mark.parametrize(
+    ("labels", "class_weight", "expected"),
+    [
+        (["crackle", "normal", "wheeze"], "auto", [0.375, 0.5, 0.125]),
+        (["Crackle", "Normal", "Wheeze"], "auto", [0.375, 0.5, 0.125]),
+        (["both", "crackle", "normal"], "auto", [2 / 9, 4 / 9, 1 / 3]),
+        (["asthma", "copd", "ipf"], "auto", [1 / 3] * 3),
+        (["crackle", "normal", "wheeze"], "balanced", [1 / 3] * 3),
+        (["crackle", "normal", "wheeze"], None, [0.3, 0.6, 0.1]),
+    ],
+)
+def test_with_no_evidence_it_gives_the_weighted_shares(labels, class_weight, expected):
+    model = make_sound_classifier()[-1].set_params(class_weight=class_weight)
+    model.fit(np.zeros((20, 1)), np.repeat(labels, [6, 12, 2]))
+    assert_allclose(model.predict_proba([[0]])[0], expected, atol=1e-3)
+    assert model.class_weight == class_weight
 
 
 def test_its_features_can_be_searched(four_classes):

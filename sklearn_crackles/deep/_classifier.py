@@ -11,7 +11,7 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._labels import as_column
+from .._labels import as_column, resolve_class_weight
 from .._typing import FloatArray, IntArray, PathLike
 from .._validation import check_flag, check_number
 from ._base import BaseVGG16
@@ -30,8 +30,10 @@ class VGG16Classifier(ClassifierMixin, BaseVGG16):
     n_frozen_layers : int, default=None
         How many of the 16 layers with weights stay fixed, from the input on. None
         means the paper's 2, or 0 with ``weights=None``.
-    class_weight : "balanced", dict or None, default="balanced"
-        Weight of each class in the loss, as in scikit-learn.
+    class_weight : "auto", "balanced", dict or None, default="auto"
+        Weight of each class in the loss, as in scikit-learn. ``"auto"`` is the rule of
+        ``make_sound_classifier``, which favours a common class named "normal". With
+        ``"balanced"``, a network that has learned little answers at random.
     learning_rate : float, default=None
         The starting rate. None means 1e-5, or 1e-3 with ``weights=None``.
     max_epochs : int, default=20
@@ -70,7 +72,7 @@ class VGG16Classifier(ClassifierMixin, BaseVGG16):
         *,
         width: float = 1.0,
         n_frozen_layers: int | None = None,
-        class_weight: str | dict[Any, float] | None = "balanced",
+        class_weight: str | dict[Any, float] | None = "auto",
         learning_rate: float | None = None,
         max_epochs: int = 20,
         validation_fraction: float | None = 0.2,
@@ -127,8 +129,9 @@ class VGG16Classifier(ClassifierMixin, BaseVGG16):
             )
         seed, from_scratch = self._seed(), self.weights is None
         split = self._split(codes, groups, seed)
+        taught = labels[split[0]]
         class_weight = compute_class_weight(
-            self.class_weight, classes=classes, y=labels[split[0]]
+            resolve_class_weight(self.class_weight, taught), classes=classes, y=taught
         )
         n_frozen = self.n_frozen_layers
         if n_frozen is None:

@@ -14,7 +14,7 @@ from .._base._stateless import recording_steps
 from .._labels import disease_label
 from .._notices import collect, warn
 from .._typing import BoolArray
-from ..classification import NOCBCThresholdClassifier
+from ..classification import _PER_BREATH, NOCBCThresholdClassifier
 from ..evaluation._scoring import PatientScorer
 from ..io._audio import Channel, sound_size
 from ..patients import PatientAverage, _site_key, group_by_patient
@@ -22,8 +22,6 @@ from ..quality import _MAX_CLIPPED, FLAGS, assess, clipped_share
 from ..recording import Recording
 
 _OTHER_SITE = "its site was not chosen."
-
-_PER_BREATH = ("crackles_per_breath", "expected_crackles_per_breath")
 
 
 def patient_pipeline(model: Any) -> Pipeline | None:

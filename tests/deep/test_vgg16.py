@@ -130,6 +130,14 @@ def test_features_feed_an_svm(weights, bands):
     assert model.fit(X[:64], y[:64]).score(X[64:], y[64:]) > 0.9
 
 
+def test_a_network_that_can_learn_nothing_answers_normal():
+    y = np.repeat(["normal", "crackle", "wheeze", "both"], [40, 10, 8, 6])
+    X = np.zeros((y.size, 3, 32, 32), dtype=np.uint8)
+    model = small(max_epochs=12, batch_size=8, validation_fraction=None).fit(X, y)
+    assert model.predict_proba(X[:1])[0, 2] > 0.35  # Balanced classes would give 0.25.
+    assert model.predict(X[:1]).tolist() == ["normal"]
+
+
 def test_it_learns_four_classes_from_scratch(bands):
     X, y, _ = bands
     model = small(max_epochs=15, batch_size=8, validation_fraction=None).fit(
