@@ -8,6 +8,7 @@ import inspect
 import json
 import pickle
 import re
+import shutil
 import tempfile
 from io import StringIO
 from pathlib import Path
@@ -53,7 +54,7 @@ def signatures():
                 " ".join(p.name for p in own if (p.kind == p.KEYWORD_ONLY) == keyword)
                 for keyword in (False, True)
             ]
-    for command in ("demo", "analyze", "evaluate", "predict"):
+    for command in ("demo", "analyze", "evaluate", "predict", "validate"):
         with (
             contextlib.redirect_stdout(StringIO()) as text,
             contextlib.suppress(SystemExit),
@@ -136,3 +137,5 @@ if __name__ == "__main__":
         ):
             assert main(list(map(str, arguments))) == 0
     (release / "report.html").unlink()
+    for folder in ("figures", "tables"):  # No program reads these back.
+        shutil.rmtree(release / folder)

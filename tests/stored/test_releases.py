@@ -40,13 +40,23 @@ def test_steps_work_like_new_ones(release):
         assert_array_equal(step.transform(X), clone(step).transform(X))
 
 
-def test_pipelines_keep_what_they_learned(release):
-    X = cohort().data[:2]
+def test_pipelines_keep_their_numbers(release):
+    X = cohort().data
     for model, table, probabilities in unpickle(release / "pipelines.pkl"):
         assert_allclose(model[1:].predict_proba(table), probabilities)
         rows = [[x] for x in X] if "average" in model.named_steps else X
+        assert_allclose(model[0].transform(rows), table, rtol=1e-4, atol=1e-6)
         assert_array_equal(model[0].transform(rows), clone(model[0]).transform(rows))
-        assert model.predict(rows).shape == (2,)
+        assert model.predict(rows).shape == (len(X),)
+
+
+def test_the_stored_detector_counts_what_the_table_holds(release, tmp_path):
+    write_study(tmp_path)
+    row = pd.read_csv(release / "analyze.csv").iloc[0]
+    detector = unpickle(release / "estimators.pkl")["AdaptiveDetector"]
+    detector.set_params(measures="all").set_output(transform="pandas")
+    counted = detector.transform([tmp_path / "P002.wav"]).iloc[0]
+    assert_allclose(counted, row[counted.index].astype(float), rtol=1e-4)
 
 
 def test_networks_give_what_they_gave(release):
@@ -88,5 +98,5 @@ def test_the_commands_take_the_model_and_keep_their_columns(
     for name in ("analyze.csv", "predictions.csv", "predict.csv"):
         then, now = pd.read_csv(release / name), pd.read_csv(name)
         assert list(now)[: then.shape[1]] == list(then)
-    kept = ["patient", "threshold", "predicted"]
+    kept = ["patient", "crackles_per_breath", "threshold", "predicted"]
     pd.testing.assert_frame_equal(now[kept], then[kept])
