@@ -52,14 +52,15 @@ def test_the_demo_runs_when_installed(requirement, tmp_path):
     there = {"cwd": tmp_path, "PYTHONPATH": str(site)}
     where = "import sklearn_crackles; print(sklearn_crackles.__file__)"
     assert run(sys.executable, "-c", where, **there).startswith(str(site))
-    assert (site / "sklearn_crackles" / "cli" / "report.html").is_file()
+    data = {path.name for path in (site / "sklearn_crackles").rglob("*.*")}
+    assert data >= {"report.html", "review.html", "methods.txt", "crackle_network.npz"}
 
     output = run(site / "bin" / "sklearn-crackles", "demo", **there)
     simulated, real = output.split("REAL:")
     assert simulated.startswith("SIMULATED")
-    for parameter in ("m_f", "beta1", "window_length", "sensitivity"):
-        assert f"{parameter} chosen in each fold" in simulated
-    hee, _, adaptive = map(float, re.findall(r"AUC +(\S+)", simulated))
+    for parameter in ("m_f", "beta1", "window_length"):
+        assert re.search(rf"{parameter}: .* of 50 folds", simulated)
+    adaptive, _, hee = map(float, re.findall(r"AUC +(\S+)", simulated))
     assert min(hee, adaptive) > 0.75
     assert "48 patients" in real
     assert float(re.search(r"AUC +(\S+)", real)[1]) == pytest.approx(0.8455, abs=0.03)

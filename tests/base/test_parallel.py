@@ -67,7 +67,7 @@ def test_files_are_held_one_at_a_time(tmp_path, mixed, monkeypatch):
 
     monkeypatch.setattr("sklearn_crackles._base._input.read_recording", read)
     skc.make_ipf_pipeline("published")[0].fit_transform([[tmp_path / "a.wav"] * 3] * 4)
-    assert most == [1] * 12
+    assert most == [1] * 13  # Twelve to count, and one for the file's fingerprint.
 
 
 @pytest.fixture(scope="module")
