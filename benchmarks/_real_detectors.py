@@ -1,62 +1,70 @@
 """Every crackle detector on the public recordings."""
 
+import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.pipeline import make_pipeline
 
 from sklearn_crackles import (
-    AdaptiveDetector,
+    CrackleEvents,
     EMDPeakDetector,
     FractalDetector,
     HEEDetector,
     LungSoundFilter,
+    Recording,
     make_ipf_pipeline,
 )
 from sklearn_crackles._base._stateless import run_to_last_step
-from sklearn_crackles.detection._adaptive import detect_with_scorer
-from sklearn_crackles.detection._scorer import Scorer
+from sklearn_crackles.breathing._learned import hear_breathing
+from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
+from sklearn_crackles.detection._adaptive import linear_candidates, network_candidates
+from sklearn_crackles.dsp._envelopes import ANALYSIS_RATE
+from sklearn_crackles.dsp._filters import resample
+from sklearn_crackles.metrics import MatchScores, event_scores
 from training.corpus import (
-    N_FOLDS,
     REAL_SETS,
-    UNSEEN_FOLDS,
+    TOLERANCE,
     Case,
+    extra_cases,
     noise_cases,
     real_cases,
     with_added_crackles,
+    with_dense_crackles,
 )
-from training.fit_scorer import learn_scorer
+from training.crackle_simulation import add_crackles
+from training.held_out import (
+    FOLDS,
+    ensemble_without,
+    scorer_without,
+    third_of,
+    weights_without,
+)
 
 from ._tables import auc_with_interval, print_table, with_interval
 
-#: Finds the sorted onsets of a case.
-Finder = Callable[[Case], np.ndarray]
+#: Finds the candidates of a sound, with scores from 0 to 1.
+Finder = Callable[[Recording], CrackleEvents]
+_SCORE_BINS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]
 
 
-def run() -> None:
-    """Print the table."""
-    real = real_cases()
-    rng = np.random.default_rng(1)  # Not the crackles that the weights learn from.
-    added = [with_added_crackles(case, rng) for case in real if case.is_normal]
-    cases = real + added + noise_cases(60, seed=1)
-    headings = ["Detector", *(f"{name} AUC" for name in REAL_SETS)]
-    headings += [
-        "Events/s in noise",
-        "Events/s in normal breathing",
-        "Added crackles found",
-    ]
-    print_table(
-        "Crackles per second, crackling against other sound",
-        headings,
-        _rows(cases),
-    )
+class Counted(NamedTuple):
+    """A case, its candidates, and in each span their count and their summed scores."""
+
+    case: Case
+    found: CrackleEvents
+    count: np.ndarray
+    expected: np.ndarray
 
 
-def _rows(cases: list[Case]) -> Iterator[list[str]]:
+def published() -> None:
+    """Print the AUCs of the papers' methods."""
+    cases, rows = real_cases(), []
     for name, detector in [
-        ("HEE", HEEDetector()),
+        ("Hilbert energy envelope", HEEDetector()),
         (
             "IEM-FD and the waveform rules",
             make_ipf_pipeline("published")[0].transformer,
@@ -66,87 +74,198 @@ def _rows(cases: list[Case]) -> Iterator[list[str]]:
             make_pipeline(LungSoundFilter(), FractalDetector()),
         ),
         ("EMD peaks", EMDPeakDetector()),
-        ("Adaptive as shipped (fitted on these patients)", AdaptiveDetector()),
     ]:
-        yield [name, *_figures(_finder_of(detector), cases)]
-
-    by_fold = [_finder_with(learn_scorer((fold,))) for fold in range(N_FOLDS)]
-    yield [
-        "**Adaptive, cross-validated by patient**",
-        *_figures(lambda case: by_fold[case.fold](case), cases),
-    ]
-    unseen = [case for case in cases if case.fold in UNSEEN_FOLDS]
-    yield [
-        "Adaptive, on the third set aside",
-        *_figures(_finder_with(learn_scorer(UNSEEN_FOLDS)), unseen),
-    ]
-    for source in REAL_SETS:
-        others = [case for case in cases if case.origin != source]
-        finder = _finder_with(learn_scorer(sets=(source,)))
-        yield [f"Adaptive, fitted on {source} alone", *_figures(finder, others)]
+        find = functools.partial(_detect, detector)
+        rows.append([name, *_aucs(_count(cases, [find] * len(cases)), "count")])
+    print_table("The published detectors", ["Detector", *REAL_SETS], rows)
 
 
-def _finder_with(scorer: Scorer) -> Finder:
-    return lambda case: (
-        detect_with_scorer(
-            case.sound.samples, case.sound.sample_rate, scorer, 0.5
-        ).onset
+def adaptive() -> None:
+    """Print the figures of both models, each without the patients that it scores."""
+    real, extra = real_cases(), extra_cases()
+    cases = real + extra + list(_with_known_crackles(real)) + noise_cases(60, seed=1)
+    by_patient, rows = {}, []
+    for model in ("network", "linear"):
+        finders = {part: _finder(model, part) for part in (*FOLDS, *REAL_SETS)}
+        by_patient[model] = _count(cases, [finders[FOLDS[c.fold]] for c in cases])
+        by_set = _count(real, [finders[case.source] for case in real])
+        for unseen, counted in [("patients", by_patient[model]), ("set", by_set)]:
+            rows += [
+                [model, measure, unseen, *_aucs(counted, measure)]
+                for measure in ("expected", "count")
+            ]
+    print_table("AUC", ["Model", "Measure", "Left out", *REAL_SETS], rows)
+    print_table(
+        "AUC of whole recordings, per breath",
+        ["Measure", *REAL_SETS],
+        _per_breath_rows(by_patient["network"]),
+    )
+    columns = {
+        "Network, count": _figures(by_patient["network"], "count"),
+        "Network, expected count": _figures(by_patient["network"], "expected"),
+        "Linear, count": _figures(by_patient["linear"], "count"),
+    }
+    names = columns["Network, count"]
+    rows = [[name, *(own.get(name, "") for own in columns.values())] for name in names]
+    print_table("How many are found", ["Sound", *columns], rows)
+    print_table(
+        "Scores of candidates beside added crackles",
+        ["Score", "Candidates", "Mean score", "Share that are added crackles"],
+        _calibration(by_patient["network"]),
     )
 
 
-def _finder_of(detector: Any) -> Finder:
-    def find(case: Case) -> np.ndarray:
-        last, X = run_to_last_step(detector, [case.sound], "detect")
-        return last.detect(X)[0].onset
-
-    return find
+def _finder(model: str, part: str) -> Finder:
+    if model == "network":
+        return functools.partial(_score, network_candidates, ensemble_without(part))
+    return functools.partial(_score, linear_candidates, scorer_without(part))
 
 
-def _figures(find: Finder, cases: list[Case]) -> list[str]:
-    onsets = Parallel(-1)(delayed(find)(case) for case in cases)
-    counted = [
-        (case, case.counts(own)) for case, own in zip(cases, onsets, strict=True)
-    ]
+def _score(candidates: Callable, weights: Any, sound: Recording) -> CrackleEvents:
+    return candidates(sound.samples, sound.sample_rate, weights)
 
-    def of(source: str) -> list[tuple[Case, np.ndarray]]:
-        return [pair for pair in counted if pair[0].source == source]
 
-    normal = [pair for pair in of("SPRSound") if pair[0].is_normal]
+def _detect(detector: Any, sound: Recording) -> CrackleEvents:
+    last, X = run_to_last_step(detector, [sound], "detect")
+    found = last.detect(X)[0]
+    return replace(found, score=np.ones(len(found)))
+
+
+def _with_known_crackles(real: list[Case]) -> Iterator[Case]:
+    rng = np.random.default_rng(1)  # Not the crackles that the weights learn from.
+    children = [case for case in real if case.is_normal]
+    adults = [case for case in real if case.is_healthy_adult]
+    yield from (with_added_crackles(case, rng) for case in children + adults)
+    for case in children[::10] + adults:
+        yield from (with_dense_crackles(case, n, rng) for n in (30, 45))
+        x = resample(case.sound.samples, case.sound.sample_rate, ANALYSIS_RATE)
+        x, spans = add_crackles(x, "runs", rng)
+        labels = np.ones(len(spans), dtype=bool)
+        yield Case("runs", Recording(x, ANALYSIS_RATE), spans, labels, case.patient)
+    for shape in CRACKLE_CASES:
+        truth = make_crackle_signals(20, case=shape, random_state=1)
+        for k, sound in enumerate(truth.data):
+            spans = np.c_[truth.onsets[k], truth.offsets[k]]
+            yield Case(shape, sound, spans, np.ones(len(spans), dtype=bool), str(k))
+
+
+def _count(cases: list[Case], finders: list[Finder]) -> list[Counted]:
+    found = Parallel(-1, max_nbytes=None)(
+        delayed(find)(case.sound) for find, case in zip(finders, cases, strict=True)
+    )
+    counted = []
+    for case, own in zip(cases, found, strict=True):
+        totals = np.append(0, own.score.cumsum())
+        expected = np.diff(totals[np.searchsorted(own.onset, case.spans)])[:, 0]
+        count = case.counts(own.onset[own.score >= 0.5])
+        counted.append(Counted(case, own, count, expected))
+    return counted
+
+
+def _of(counted: list[Counted], source: str) -> list[Counted]:
+    """Select a source. Extra recordings of the three sets are only for training."""
+    is_extra = source in ("heart", "TR")
     return [
-        *(_auc(of(source)) for source in REAL_SETS),
-        _rate(of("noise"), np.mean),
-        _rate(normal, np.median),
-        _share_found(of("added")),
+        c for c in counted if (c.case.source, c.case.is_extra) == (source, is_extra)
     ]
 
 
-def _auc(counted: list[tuple[Case, np.ndarray]]) -> str:
-    rows = [
-        (label, count / (end - start), case.patient)
-        for case, counts in counted
-        for label, count, (start, end) in zip(
-            case.has_crackles, counts, case.spans, strict=True
-        )
+def _aucs(counted: list[Counted], measure: str) -> list[str]:
+    return [_auc(_of(counted, source), measure) for source in REAL_SETS]
+
+
+def _auc(counted: list[Counted], measure: str) -> str:
+    return auc_with_interval(
+        np.concatenate([c.case.has_crackles for c in counted]),
+        np.concatenate(
+            [getattr(c, measure) / np.diff(c.case.spans)[:, 0] for c in counted]
+        ),
+        [c.case.patient for c in counted for _ in c.count],
+    )
+
+
+def _per_breath_rows(counted: list[Counted]) -> Iterator[list[str]]:
+    """Measure as the default pipeline does, with breaths of unseen patients too."""
+    aucs = {"expected": [], "count": []}
+    for source in REAL_SETS:
+        rows = []
+        for case, found, *_ in _of(counted, source):
+            sound, weights = case.sound, weights_without(third_of(case.patient))
+            cycles = hear_breathing(sound.samples, sound.sample_rate, weights).cycles
+            if len(cycles):
+                inside = np.searchsorted(cycles.start, found.onset, "right") > (
+                    np.searchsorted(cycles.end, found.onset, "right")
+                )
+                score = found.score[inside]
+                totals = np.array([score.sum(), np.sum(score >= 0.5)]) / len(cycles)
+                rows.append((case.has_crackles.any(), case.patient, *totals))
+        label, patient, *measures = map(np.array, zip(*rows, strict=True))
+        for own, values in zip(aucs.values(), measures, strict=True):
+            own.append(auc_with_interval(label, values, patient))
+    yield from ([name, *own] for name, own in aucs.items())
+
+
+def _figures(counted: list[Counted], measure: str) -> dict[str, str]:
+    def summary(own: list[Counted], average: Callable, per_second: bool = True) -> str:
+        values = np.array([getattr(c, measure).sum() for c in own])
+        if per_second:
+            values = values / [np.diff(c.case.spans).sum() for c in own]
+        patient = [c.case.patient for c in own]
+        form = ".2f" if per_second else ".1f"
+        return with_interval(lambda rows: average(values[rows]), patient, form)
+
+    kauh, children = _of(counted, "KAUH"), _of(counted, "SPRSound")
+    healthy = [c for c in kauh if c.case.is_healthy_adult]
+    crackling = [c for c in kauh if c.case.has_crackles[0]]
+    normal = [c for c in children if c.case.is_normal]
+    figures = {
+        "Healthy KAUH adults, median a second": summary(healthy, np.median),
+        "KAUH adults who crackle, median a second": summary(crackling, np.median),
+        "Normal SPRSound records, median a second": summary(normal, np.median),
+        "Heart sounds, mean a second": summary(_of(counted, "heart"), np.mean),
+        "Simulated noise, mean a second": summary(_of(counted, "noise"), np.mean),
+    }
+    for n in (30, 45):
+        own = _of(counted, f"dense {n}")
+        figures[f"{n} added in half a second, mean"] = summary(own, np.mean, False)
+    if measure == "expected":
+        return figures
+    for who, source in [("children", "SPRSound"), ("adults", "KAUH")]:
+        own = [c for c in _of(counted, "added") if c.case.added_to == source]
+        figures[f"Share of added crackles found in {who}"] = _share_found(own)
+    worst = min(_f1(_of(counted, shape)) for shape in CRACKLE_CASES)
+    figures["Six simulated cases at 0 dB, lowest F1"] = f"{worst:.3f}"
+    held_back = [c for c in counted if c.case.source == "ICBHI" and c.case.is_extra]
+    figures["Share of ICBHI's extra crackling cycles with a crackle"] = _share_found(
+        held_back
+    )
+    return figures
+
+
+def _share_found(counted: list[Counted]) -> str:
+    found = np.concatenate([c.count[c.case.has_crackles] > 0 for c in counted])
+    patient = [
+        c.case.patient for c in counted for _ in range(c.case.has_crackles.sum())
     ]
-    return auc_with_interval(*zip(*rows, strict=True)) if rows else ""
+    return with_interval(lambda rows: found[rows].mean(), patient, ".3f")
 
 
-def _rate(counted: list[tuple[Case, np.ndarray]], average: Callable) -> str:
-    rates = np.array(
-        [counts.sum() / np.diff(case.spans).sum() for case, counts in counted]
-    )
-    patient = [case.patient for case, _ in counted]
-    form = ".3f" if rates.size and average(rates) < 0.1 else ".2f"
-    return (
-        with_interval(lambda rows: average(rates[rows]), patient, form)
-        if counted
-        else ""
-    )
+def _f1(counted: list[Counted]) -> float:
+    return MatchScores.pooled(
+        event_scores(c.case.spans[:, 0], c.found[c.found.score >= 0.5]) for c in counted
+    ).f1
 
 
-def _share_found(counted: list[tuple[Case, np.ndarray]]) -> str:
-    if not counted:
-        return ""
-    found = np.concatenate([counts > 0 for _, counts in counted])
-    patient = [case.patient for case, counts in counted for _ in counts]
-    return with_interval(lambda rows: found[rows].mean(), patient)
+def _calibration(counted: list[Counted]) -> Iterator[list[object]]:
+    """Credit each added crackle to its nearest candidate, and bin the scores."""
+    scores, truths = [], []
+    for case, found, *_ in _of(counted, "runs"):
+        distance = np.abs(found.onset - case.spans[:, :1])
+        nearest = distance.argmin(axis=1)[distance.min(axis=1) < TOLERANCE / 2]
+        scores.append(found.score)
+        truths.append(np.isin(np.arange(len(found)), nearest))
+    score, truth = np.concatenate(scores), np.concatenate(truths)
+    which = np.digitize(score, _SCORE_BINS[1:-1])
+    for k, own in enumerate(which == np.arange(len(_SCORE_BINS) - 1)[:, np.newaxis]):
+        name = f"{_SCORE_BINS[k]} to {_SCORE_BINS[k + 1]}"
+        yield [name, own.sum(), f"{score[own].mean():.2f}", f"{truth[own].mean():.2f}"]

@@ -1,12 +1,8 @@
 """Score the breath detectors and the quality flags on public data.
 
-The network is trained anew without each third of the patients, and once without two
-of ICBHI's stethoscopes and all of TR and KAUH. That takes about 15 minutes.
+It needs the weights that ``python -m training --held-out`` makes.
 """
 
-import argparse
-import os
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,32 +14,18 @@ import pandas as pd
 from sklearn_crackles import BreathCycleDetector, BreathCycles, read_recording
 from sklearn_crackles.breathing import _learned
 from sklearn_crackles.breathing._network import Weights
+from sklearn_crackles.breathing._phase import MIN_RECORDED
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.events import breathing_rate
 from sklearn_crackles.metrics import MatchScores, cycle_scores
 from sklearn_crackles.quality import FLAGS, assess
-from training.breath_clips import CLIP_RATE, Source, clip_of, delay, read_sources
-from training.corpus import fold_of
+from training.breath_clips import CLIP_RATE, Source, clip_of, delay, read_sources, uncut
+from training.corpus import data_folder
+from training.held_out import OTHER_DEVICES, third_of, weights_without
 
 from ._tables import auc_with_interval, print_table, with_interval
 
-_OTHER_DEVICES = ("AKGC417L", "LittC2SE", "TR", "KAUH")
-
 Finder = Callable[[Source], BreathCycles]
-
-
-def third_of(patient: object) -> int:
-    """Give each patient one of three folds."""
-    return fold_of(patient) // 2
-
-
-def weights_from(sources: list[Source], path: Path) -> Weights:
-    """Train on the sources, unless ``path`` holds the result already."""
-    if not path.exists():
-        from training.breaths import fit
-
-        np.savez(path, **fit(sources))
-    return dict(np.load(path))
 
 
 def learned(weights_for: Callable[[Source], Weights]) -> Finder:
@@ -82,14 +64,18 @@ class Scores:
                 self.children.append((takes[sound.name][0], 60 / np.median(gaps)))
 
     def icbhi(self, find: Finder, devices: tuple[str, ...] | None = None) -> list[str]:
-        """Return the F1 against the marks, and the share with the right period."""
+        """Return the F1 against all marks and whole ones, and the right periods."""
         marked = [s for s in self.marked if devices is None or s.device in devices]
         cycles = [(s.sound.cycles, find(s).intervals) for s in marked]
         patients = [s.patient for s in marked]
         close = [
             abs(_period(found) / _period(true) - 1) <= 0.2 for true, found in cycles
         ]
-        return [_f1(cycles, patients), _share(close, patients)]
+        whole = [
+            (_whole_marks(s), found)
+            for s, (_, found) in zip(marked, cycles, strict=True)
+        ]
+        return [_f1(cycles, patients), _f1(whole, patients), _share(close, patients)]
 
     def left_against_right(self, find: Finder) -> list[str]:
         """Return the F1 of TR's pairs as they are, and with their delay removed."""
@@ -114,6 +100,12 @@ def _period(cycles: np.ndarray) -> float:
     return float(np.median(np.diff(cycles))) if len(cycles) else 0.0
 
 
+def _whole_marks(source: Source) -> np.ndarray:
+    """Drop the marks of breaths that an end of the recording cuts short."""
+    marks, full = source.sound.cycles, uncut(source.sound.cycles, source.sound.duration)
+    return marks[np.diff(marks)[:, 0] >= MIN_RECORDED * np.diff(full)[:, 0]]
+
+
 def _f1(pairs: list, patients: list[str]) -> str:
     scores = [cycle_scores(*pair) for pair in pairs]
     return with_interval(
@@ -125,7 +117,7 @@ def _share(flags: list[bool], patients: list[str]) -> str:
     return with_interval(lambda rows: np.mean(np.take(flags, rows)), patients)
 
 
-def quality(data: Path, thirds: list[Weights]) -> None:
+def quality(data: Path) -> None:
     """Set the flags against SPRSound's "Poor Quality" label, and against crackles."""
     children = load_sprsound(
         data / "sprsound", unit="recordings", include_poor_quality=True
@@ -134,7 +126,7 @@ def quality(data: Path, thirds: list[Weights]) -> None:
 
     def rows(sounds: list, patients: np.ndarray) -> Iterator[dict]:
         for sound, patient in zip(sounds, patients, strict=True):
-            weights = thirds[third_of(patient)]
+            weights = weights_without(third_of(patient))
             with mock.patch.object(_learned, "shipped_weights", return_value=weights):
                 yield assess(sound)
 
@@ -160,22 +152,23 @@ def quality(data: Path, thirds: list[Weights]) -> None:
     print("\nAUC of a low breath_clarity for Poor Quality:", auc)
 
 
-def main(data: Path, models: Path) -> None:
+def main(data: Path) -> None:
     """Print the tables."""
     sources = list(read_sources(data))
-    thirds = [
-        weights_from(
-            [s for s in sources if third_of(s.patient) != k], models / f"third{k}.npz"
-        )
-        for k in range(3)
-    ]
     scores = Scores(data, sources)
     finders = {
         "published": fixed("published"),
         "adaptive": fixed("adaptive"),
-        "learned": learned(lambda source: thirds[third_of(source.patient)]),
+        "learned": learned(lambda source: weights_without(third_of(source.patient))),
     }
-    headings = ["Method", "ICBHI F1", "ICBHI period", "TR F1", "TR F1, aligned"]
+    headings = [
+        "Method",
+        "ICBHI F1",
+        "Whole breaths",
+        "ICBHI period",
+        "TR F1",
+        "TR F1, aligned",
+    ]
     print_table(
         "Other patients",
         [*headings, "SPRSound rate", "Hearts over 50"],
@@ -184,28 +177,18 @@ def main(data: Path, models: Path) -> None:
             for name, f in finders.items()
         ),
     )
-    quality(data, thirds)
+    quality(data)
 
-    left_out = {(s.set, s.patient) for s in sources if s.device in _OTHER_DEVICES}
-    rest = [s for s in sources if (s.set, s.patient) not in left_out]
-    weights = weights_from(rest, models / "devices.npz")
-    finders["learned"] = learned(lambda source: weights)
+    finders["learned"] = learned(lambda source: weights_without("devices"))
     print_table(
         "Other stethoscopes",
         headings,
         (
-            [name, *scores.icbhi(f, _OTHER_DEVICES), *scores.left_against_right(f)]
+            [name, *scores.icbhi(f, OTHER_DEVICES), *scores.left_against_right(f)]
             for name, f in finders.items()
         ),
     )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--models", type=Path, help="a folder that keeps the networks between runs"
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = parser.parse_args().models or Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        main(Path(os.environ["SKLEARN_CRACKLES_DATA"]), folder)
+    main(data_folder())

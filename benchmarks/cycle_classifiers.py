@@ -1,6 +1,7 @@
 """Classify breath cycles with VGG16 and with make_sound_classifier, split by patient.
 
-VGG16 is trained from scratch, at an eighth of its width on 64-pixel images.
+VGG16 is trained from scratch, at an eighth of its width on 64-pixel images. The
+other needs the weights that ``python -m training --held-out`` makes.
 """
 
 import argparse
@@ -10,16 +11,17 @@ from collections.abc import Iterator
 import numpy as np
 from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
+from sklearn.metrics import make_scorer
+from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from sklearn_crackles import RecordingSet, make_sound_classifier
 from sklearn_crackles.datasets import load_icbhi, load_sprsound
 from sklearn_crackles.deep import SpectrogramImage, VGG16Classifier
-from sklearn_crackles.detection._scorer import SHIPPED, Scorer
 from sklearn_crackles.metrics import icbhi_score
 from training.corpus import N_FOLDS, UNSEEN_FOLDS, fold_of
-from training.fit_scorer import learn_scorer
+from training.held_out import FOLDS
 
 from ._sound_table import SoundTable
 from ._tables import auc_with_interval, print_table, with_interval
@@ -30,12 +32,23 @@ def small_vgg16() -> VGG16Classifier:
     return VGG16Classifier(weights=None, width=0.125, random_state=0)
 
 
+def searched_classifier() -> GridSearchCV:
+    """Choose the shrinking and the decision rule on other training patients."""
+    grid = {"weigh__power": [6, 2, 0], "classify__class_weight": ["auto", "balanced"]}
+    return GridSearchCV(
+        make_sound_classifier()[1:],
+        grid,
+        scoring=make_scorer(icbhi_score),
+        cv=GroupKFold(4),
+    )
+
+
 def icbhi_rows(
-    data: Bunch, splits: list[tuple[np.ndarray, Scorer]]
+    data: Bunch, splits: list[tuple[np.ndarray, str | None]]
 ) -> Iterator[list[object]]:
     """Train on all but each test set in turn, and score the pooled predictions.
 
-    A split is the mask of its test rows, and a scorer that did not learn from them.
+    A split is the mask of its test rows, and the part that the scorers must not know.
     """
     table, images = SoundTable(data.data), SpectrogramImage(64).transform(data.data)
     tested = np.any([test for test, _ in splits], axis=0)
@@ -43,14 +56,16 @@ def icbhi_rows(
     for name, model in [
         ('Always "normal"', DummyClassifier(strategy="constant", constant="normal")),
         ("`make_sound_classifier()`", make_sound_classifier()[1:]),
+        ("The same, with a search inside each fold", searched_classifier()),
         ("VGG16 from scratch", small_vgg16()),
     ]:
         is_network = isinstance(model, VGG16Classifier)
+        takes_groups = is_network or isinstance(model, GridSearchCV)
         for y in (data.target, two_classes):
             predicted = np.empty_like(y)
-            for test, scorer in splits:
-                X = images if is_network else table(scorer)
-                groups = {"groups": data.patient[~test]} if is_network else {}
+            for test, part in splits:
+                X = images if is_network else table(part)
+                groups = {"groups": data.patient[~test]} if takes_groups else {}
                 predicted[test] = (
                     clone(model).fit(X[~test], y[~test], **groups).predict(X[test])
                 )
@@ -114,11 +129,11 @@ if __name__ == "__main__":
     if not args.official:
         fold = np.array([fold_of(patient) for patient in icbhi.patient])
         title = f"{N_FOLDS} folds by patient"
-        tests = [(fold == k, learn_scorer((k,))) for k in np.unique(fold).tolist()]
+        tests = [(fold == k, FOLDS[k]) for k in np.unique(fold).tolist()]
     elif set(icbhi.split) == {"train", "test"}:
         title = "The official split, which has patients 156 and 218 on both sides"
-        # The shipped scorer learned from the official training set only.
-        tests = [(icbhi.split == "test", SHIPPED)]
+        # The shipped scorers learned from the official training set only.
+        tests = [(icbhi.split == "test", None)]
     else:
         parser.error("--official needs the full set with its train_test list")
     headings = [
