@@ -109,8 +109,8 @@ def adaptive() -> None:
     rows = [[name, *(own.get(name, "") for own in columns.values())] for name in names]
     print_table("How many are found", ["Sound", *columns], rows)
     print_table(
-        "Scores of candidates beside added crackles",
-        ["Score", "Candidates", "Mean score", "Share that are added crackles"],
+        "Share of the candidates that are crackles",
+        ["Score", *REAL_SETS, "Added to normal breathing"],
         _calibration(by_patient["network"]),
     )
 
@@ -257,15 +257,31 @@ def _f1(counted: list[Counted]) -> float:
 
 
 def _calibration(counted: list[Counted]) -> Iterator[list[object]]:
-    """Credit each added crackle to its nearest candidate, and bin the scores."""
-    scores, truths = [], []
-    for case, found, *_ in _of(counted, "runs"):
+    """Estimate how many candidates of each score are crackles, in two ways."""
+    columns = [_excess(_of(counted, source)) for source in REAL_SETS]
+    columns.append(_share_added(_of(counted, "runs")))
+    for low, high, *shares in zip(_SCORE_BINS, _SCORE_BINS[1:], *columns, strict=False):
+        yield [f"{low} to {high}", *(f"{share:.2f}" for share in shares)]
+
+
+def _excess(counted: list[Counted]) -> np.ndarray:
+    """Return the share of crackling stretches' candidates that other stretches lack."""
+    counts, seconds = np.zeros((2, len(_SCORE_BINS) - 1)), np.zeros((2, 1))
+    for case, found, *_ in counted:
+        for span, label in zip(case.spans, case.has_crackles.astype(int), strict=True):
+            score = found.score[slice(*np.searchsorted(found.onset, span))]
+            counts[label] += np.histogram(score, _SCORE_BINS)[0]
+            seconds[label] += span[1] - span[0]
+    elsewhere, crackling = counts / seconds
+    return np.maximum(1 - elsewhere / crackling, 0)
+
+
+def _share_added(counted: list[Counted]) -> np.ndarray:
+    """Credit each added crackle to its nearest candidate."""
+    added, every = [], []
+    for case, found, *_ in counted:
         distance = np.abs(found.onset - case.spans[:, :1])
         nearest = distance.argmin(axis=1)[distance.min(axis=1) < TOLERANCE / 2]
-        scores.append(found.score)
-        truths.append(np.isin(np.arange(len(found)), nearest))
-    score, truth = np.concatenate(scores), np.concatenate(truths)
-    which = np.digitize(score, _SCORE_BINS[1:-1])
-    for k, own in enumerate(which == np.arange(len(_SCORE_BINS) - 1)[:, np.newaxis]):
-        name = f"{_SCORE_BINS[k]} to {_SCORE_BINS[k + 1]}"
-        yield [name, own.sum(), f"{score[own].mean():.2f}", f"{truth[own].mean():.2f}"]
+        added.extend(found.score[np.unique(nearest)])
+        every.extend(found.score)
+    return np.histogram(added, _SCORE_BINS)[0] / np.histogram(every, _SCORE_BINS)[0]
