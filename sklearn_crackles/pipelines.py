@@ -47,7 +47,7 @@ def make_ipf_pipeline(
     features : {"count", "profile"}, default="count"
         ``"count"`` puts a cut-off on the patient's mean crackles per breath. With
         ``"adaptive"`` that is the expected count, the sum of the candidates'
-        probabilities, which ranks real recordings better and leaves nothing to search.
+        probabilities, which leaves no parameter to search.
         ``"profile"`` averages ``FeatureExtractor("crackle_profile")``, fills its gaps
         (``"impute"``), standardises it (``"scale"``) and fits a logistic regression
         with ``C=0.1``, a penalty for some tens of patients. Its weights are

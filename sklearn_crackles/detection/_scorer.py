@@ -1,6 +1,6 @@
 """The weights that score a candidate crackle.
 
-``python -m training.fit_scorer`` prints them; docs/adaptive.md names the data.
+``python -m training.fit_scorer`` prints them; docs/model-card.md names the data.
 """
 
 from typing import NamedTuple

@@ -86,7 +86,7 @@ def test_the_sample_rate_does_not_matter(cohort):
 
 def test_the_linear_weights_are_what_the_script_fits(data_folder):
     if len(real_cases()) != 770:
-        pytest.skip("needs the very recordings that docs/adaptive.md names")
+        pytest.skip("needs the very recordings that docs/model-card.md names")
     weights, intercept = learn_scorer()
     assert_allclose(weights, SHIPPED.weights, atol=0.05)
     assert intercept == pytest.approx(SHIPPED.intercept, abs=0.15)
