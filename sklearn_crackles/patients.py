@@ -26,6 +26,7 @@ from ._labels import as_column, patient_labels, rows_of_patients
 from ._notices import warn
 from ._typing import FloatArray, Signals
 from ._validation import check_n_jobs, check_number, check_option
+from .breathing import BreathCycleDetector
 from .detection import AdaptiveDetector
 from .recording import Recording
 
@@ -302,7 +303,13 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         return np.concatenate(rows)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"pooling": "mean", "sites": None} | state)
+        if "pooling" not in state:  # Stored by 0.1.0, with the counter of that time.
+            state = state | {"pooling": "mean", "sites": None}
+            if state["transformer"] is None:
+                state["transformer"] = AdaptiveDetector(
+                    model="linear", breath_detector=BreathCycleDetector("adaptive")
+                )
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ from sklearn_crackles import (
     WaveformDetector,
     group_by_patient,
 )
+from tests.stored.store import cohort as stored_cohort
 
 WHO = ["b", "a", "b", "b"]
 
@@ -127,3 +130,13 @@ def test_clear_errors(mixed):
         group_by_patient(mixed, None, ["a", np.nan, "b", "c"])
     with pytest.raises(ValueError, match="each of the 4 rows"):
         group_by_patient(mixed, [0, 1], WHO)
+
+
+def test_the_default_that_0_1_0_stored_keeps_its_numbers():
+    stored = Path(__file__).parent / "stored" / "0.1.0" / "predict.csv"
+    average = PatientAverage.__new__(PatientAverage)
+    average.__setstate__(
+        {"transformer": None, "sample_rate": None, "n_jobs": None, "verbose": False}
+    )
+    counts = average.transform([[sound] for sound in stored_cohort().data])
+    assert_allclose(counts[:, 0], pd.read_csv(stored)["crackles_per_breath"], rtol=1e-4)
