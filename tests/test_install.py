@@ -60,7 +60,7 @@ def test_the_demo_runs_when_installed(requirement, tmp_path):
     assert simulated.startswith("SIMULATED")
     for parameter in ("m_f", "beta1", "window_length"):
         assert re.search(rf"{parameter}: .* of 50 folds", simulated)
-    adaptive, _, hee = map(float, re.findall(r"AUC +(\S+)", simulated))
+    adaptive, _, hee = map(float, re.findall(r"(?m)^AUC +(\S+)", simulated))
     assert min(hee, adaptive) > 0.75
     assert "48 patients" in real
     assert float(re.search(r"AUC +(\S+)", real)[1]) == pytest.approx(0.8455, abs=0.03)
