@@ -16,7 +16,7 @@ N_BANDS = BAND_CENTRES.size
 
 # Shares of the power of the loud frames: a silent frame, and an empty band.
 _SILENT, _EMPTY = 1e-7, 1e-9
-# Steady noise swings by up to 0.145, and the faintest public breathing by 0.2.
+# Steady noise swings by up to 0.145, and the faintest public lung recording by 0.2.
 _STEADY = 0.15
 
 
@@ -42,9 +42,9 @@ def swings(relative: Float32Array) -> Float32Array:
     return np.arcsinh(np.log(relative) / 2)
 
 
-def is_steady(relative: Float32Array) -> bool:
-    """Tell whether no quarter of the bands swells more than steady noise does."""
-    quarters = swings(relative).reshape(len(relative), 4, -1).mean(axis=2)
+def is_steady(swung: Float32Array) -> bool:
+    """Tell whether no quarter of the bands' ``swings`` exceeds that of steady noise."""
+    quarters = swung.reshape(len(swung), 4, -1).mean(axis=2)
     smoothed = uniform_filter1d(quarters, round(0.3 * FRAME_RATE), axis=0)
     return bool(smoothed.std(axis=0).max() < _STEADY)
 

@@ -106,8 +106,9 @@ def listen(x: FloatArray, sample_rate: float, weights: Weights) -> Evidence:
         start, end = k * _BLOCK, (k + 1) * _BLOCK + 2 * _MARGIN
         block = x[round(start * sample_rate) : round(end * sample_rate)]
         relative = relative_power(band_power(analysis_sound(block, sample_rate)))
-        heard = run_network(swings(relative), weights)
-        if is_steady(relative):
+        swung = swings(relative)
+        heard = run_network(swung, weights)
+        if is_steady(swung):
             heard[:, N_PHASES] = -np.inf
         outputs.append(
             heard[margin if k else 0 : -margin if k + 1 < n_blocks else None]
