@@ -4,8 +4,8 @@ from importlib.util import find_spec
 
 import pytest
 
-from sklearn_crackles._base._cache import SIZE_VARIABLE
-from sklearn_crackles._base._stores import IN_MEMORY
+from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._stores import IN_MEMORY
 
 pytest_plugins = ["tests.deep.tiny_models"]
 

@@ -22,7 +22,7 @@ from sklearn.metrics import roc_auc_score
 
 import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, Recording
-from sklearn_crackles._base._cache import SIZE_VARIABLE
+from sklearn_crackles._core._cache import SIZE_VARIABLE
 from sklearn_crackles.cli import main
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.datasets._crackles import band_limited_crackle

@@ -19,7 +19,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
 
 from sklearn_crackles import ArtefactDetector, PatientAverage, Recording
-from sklearn_crackles._base._cache import SIZE_VARIABLE
+from sklearn_crackles._core._cache import SIZE_VARIABLE
 from sklearn_crackles.detection._marks import clear_seconds
 from sklearn_crackles.dsp._filters import resample
 from sklearn_crackles.pipelines import make_counter

@@ -24,7 +24,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_crackles import Recording, make_sound_classifier, nested_cross_validate
-from sklearn_crackles._base import load
+from sklearn_crackles._core import load
 from sklearn_crackles._labels import resolve_class_weight
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.deep import PretrainedFeatures, SpectrogramImage, VGG16Classifier

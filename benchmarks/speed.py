@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_limits
 
 import sklearn_crackles as skc
 from sklearn_crackles import dsp
-from sklearn_crackles._base._cache import SIZE_VARIABLE
-from sklearn_crackles._base._stores import IN_MEMORY
+from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._stores import IN_MEMORY
 from sklearn_crackles.datasets import load_kauh, make_crackle_signals, make_ipf_cohort
 from sklearn_crackles.evaluation import _candidates
 from sklearn_crackles.pipelines import make_counter

@@ -3,6 +3,7 @@
 This is a research tool, not a medical device.
 """
 
+from . import _compat as _compat  # It lets old pickles and label files open.
 from . import datasets, deep, metrics, plotting
 from ._version import __version__
 from .artefacts import ArtefactDetector

@@ -12,8 +12,8 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._base._input import is_item
-from ._base._names import column_names
+from ._core._input import is_item
+from ._core._names import column_names
 from ._labels import disease_label, may_be_recoded
 from ._notices import warn
 from ._typing import BoolArray, FloatArray
@@ -255,13 +255,6 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         # Whole numbers, so that rounding cannot break a tie.
         youden = found * well.size + cleared * sick.size
         return float(cuts[youden.argmax()] if cuts.size else levels[0])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "threshold_" in state and "_column_index" not in state:  # release 0.1.0
-            names = list(state.get("feature_names_in_", ()))
-            self._column_index = _find_column(self.column, names, self.n_features_in_)
-            self._sigmoid = np.full(2, np.nan)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

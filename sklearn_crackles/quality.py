@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._base import check_recordings, map_recordings, name_of
-from ._base._clear import left_out
-from ._base._index import index_of
+from ._core import check_recordings, map_recordings, name_of
+from ._core._clear import left_out
+from ._core._index import index_of
 from ._typing import FloatArray, Signals
 from .artefacts import ArtefactDetector
 from .artefacts._samples import runs_at_extremes

@@ -18,8 +18,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sklearn_crackles
 from sklearn_crackles import HEEDetector, LungSoundFilter, PatientAverage, Recording
-from sklearn_crackles._base import KeepsIndex, RecordingStep, SoundStep, TableStep
-from sklearn_crackles._base._cache import SIZE_VARIABLE
+from sklearn_crackles._core import KeepsIndex, RecordingStep, SoundStep, TableStep
+from sklearn_crackles._core._cache import SIZE_VARIABLE
 from sklearn_crackles.deep import SpectrogramImage
 from sklearn_crackles.deep._base import BaseVGG16
 

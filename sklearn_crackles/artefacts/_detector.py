@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import SoundStep
+from .._core import SoundStep
 from .._notices import warn
 from .._typing import FloatArray, Memory, Signals
 from ..detection._corrections import is_hand_made

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base._clear import silence_of
+from .._core._clear import silence_of
 from .._typing import FloatArray
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from .._base import SoundStep
-from .._base._clear import ClearPart, as_streamed, left_out
+from .._core import SoundStep
+from .._core._clear import ClearPart, as_streamed, left_out
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
 from ..events import BreathCycles

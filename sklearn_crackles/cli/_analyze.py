@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._base._stateless import recording_steps
+from .._core._stateless import recording_steps
 from ..features._table import crackle_rows
 from ..io._audio import MarkedPath
 from ..io._audio._path import as_marked

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from sklearn.utils import Bunch
 
-from .._base import map_recordings
+from .._core import map_recordings
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study

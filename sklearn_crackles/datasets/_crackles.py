@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 from sklearn.utils import Bunch, check_random_state
 
-from .._base import Item, check_recordings, load
+from .._core import Item, check_recordings, load
 from .._typing import FloatArray
 from .._validation import check_number, check_option
 from ..dsp._autoregression import whitening_filter

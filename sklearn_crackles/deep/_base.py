@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base._input import is_item
-from .._base._step import fill_docstring
+from .._core._input import is_item
+from .._core._step import fill_docstring
 from .._typing import PathLike
 from .._validation import check_number, import_extra
 

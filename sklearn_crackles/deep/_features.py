@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import KeepsIndex
+from .._core import KeepsIndex
 from .._typing import PathLike
 from .._validation import check_option
 from ._base import BaseVGG16

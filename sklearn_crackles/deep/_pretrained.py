@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from .._base import TableStep
-from .._base._clear import ClearPart
+from .._core import TableStep
+from .._core._clear import ClearPart
 from .._notices import warn
 from .._typing import Memory, PathLike, Signals
 from .._validation import check_number, import_extra

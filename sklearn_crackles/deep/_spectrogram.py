@@ -9,7 +9,7 @@ from scipy import fft, signal
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from .._base import KeepsIndex, RecordingStep
+from .._core import KeepsIndex, RecordingStep
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number
 from ..dsp._filters import butterworth, resample, unit_peak

@@ -12,11 +12,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Item, check_recordings, map_recordings, name_of
-from .._base._index import index_of, with_index
-from .._base._input import as_rows
-from .._base._step import note_width
-from .._base._table import rows_of
+from .._core import Item, check_recordings, map_recordings, name_of
+from .._core._index import index_of, with_index
+from .._core._input import as_rows
+from .._core._step import note_width
+from .._core._table import rows_of
 from .._labels import as_column, disease_label, may_be_recoded, rows_of_patients
 from .._notices import warn
 from .._typing import BoolArray, IntArray, Signals

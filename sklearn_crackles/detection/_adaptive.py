@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._base._cache import memory_store
-from .._base._clear import ClearPart
-from .._base._stores import Key
+from .._core._cache import memory_store
+from .._core._clear import ClearPart
+from .._core._stores import Key
 from .._labels import SortedLabel
 from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, Memory
@@ -241,11 +241,6 @@ class AdaptiveDetector(Adapting, BaseDetector):
         self.model = model
         self.adaptation = adaptation
         self.pos_label = pos_label
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # What version 0.1.0 stored has no model, and keeps its numbers.
-        defaults = {"model": "linear", "adaptation": 0, "pos_label": None}
-        super().__setstate__(defaults | state)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

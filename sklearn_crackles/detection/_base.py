@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from .._base import TableStep
-from .._base._clear import ClearPart
-from .._base._step import fill_docstring
+from .._core import TableStep
+from .._core._clear import ClearPart
+from .._core._step import fill_docstring
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
@@ -99,15 +99,6 @@ class BaseDetector(TableStep):
         self.breath_detector = breath_detector
         self.fine_limit = fine_limit
         self.output = output
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "output" not in state:  # Stored by 0.1.0, with the breaths of that time.
-            state = state | {"fine_limit": FINE_LIMIT, "output": "table"}
-            if state["breath_detector"] is None:
-                state["breath_detector"] = BreathCycleDetector(
-                    "adaptive", memory=state["memory"]
-                )
-        super().__setstate__(state)
 
     @abstractmethod
     def _detect(self, recording: Recording) -> CrackleEvents:

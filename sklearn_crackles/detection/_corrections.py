@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._base import Item, map_recordings
+from .._core import Item, map_recordings
 from .._typing import BoolArray, FloatArray
 from ..events import BreathCycles, CrackleEvents, Unrecorded, corrections
 from ..recording import Recording

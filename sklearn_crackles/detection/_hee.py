@@ -1,7 +1,7 @@
 """The Hilbert energy envelope detector."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -187,9 +187,6 @@ class HEEDetector(BaseDetector):
         self.min_width = min_width
         self.min_separation = min_separation
         self.cutoff = cutoff
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"reference": "peak"} | state)  # Stored before 0.3.0.
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

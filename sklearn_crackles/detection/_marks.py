@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base._clear import left_out, silence_of
+from .._core._clear import left_out, silence_of
 from .._typing import BoolArray, FloatArray
 from ..dsp._background import Background
 from ..dsp._envelopes import ANALYSIS_RATE, analysis_sound

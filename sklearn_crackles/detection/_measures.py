@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._clear import silence_of
+from .._core._clear import silence_of
 from .._notices import MixtureWarning, warn
 from .._typing import BoolArray, FloatArray
 from ..dsp._spans import complement, touches

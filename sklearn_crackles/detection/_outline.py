@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from .._base import RecordingStep
-from .._base._clear import left_out
+from .._core import RecordingStep
+from .._core._clear import left_out
 from .._typing import BoolArray, FloatArray, Signals
 from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording

@@ -1,7 +1,6 @@
 """The thesis's nine waveform rules."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -201,9 +200,6 @@ class WaveformDetector(BaseDetector):
         self.before_ratio = before_ratio
         self.after_ratio = after_ratio
         self.min_contrast = min_contrast
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"min_contrast": None} | state)  # Stored before 0.3.0.
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

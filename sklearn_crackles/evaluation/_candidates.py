@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing, get_tags
 
-from .._base._names import column_names, name_columns
-from .._base._origin import is_stock_pipeline
+from .._core._names import column_names, name_columns
+from .._core._origin import is_stock_pipeline
 from .._typing import IntArray
 from ._fitter import Fitter
 from ._heads import Head, place_heads, run_heads, take_rows

@@ -7,8 +7,8 @@ from sklearn import config_context, get_config
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._base._origin import parts_of
-from .._base._stateless import learns_nothing
+from .._core._origin import parts_of
+from .._core._stateless import learns_nothing
 from .._typing import IntArray
 from ._study import Study
 

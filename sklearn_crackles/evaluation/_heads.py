@@ -21,17 +21,17 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
-from .._base import check_recordings, name_of
-from .._base._index import index_of, with_index
-from .._base._names import column_names, name_columns
-from .._base._origin import is_estimator, is_stock, overrides, parts_of
-from .._base._stateless import (
+from .._core import check_recordings, name_of
+from .._core._index import index_of, with_index
+from .._core._names import column_names, name_columns
+from .._core._origin import is_estimator, is_stock, overrides, parts_of
+from .._core._stateless import (
     recording_steps,
     returns_sound,
     split_stateless,
     takes_sound,
 )
-from .._base._table import keeping_rows, table_of
+from .._core._table import keeping_rows, table_of
 from ..patients import PatientAverage
 
 

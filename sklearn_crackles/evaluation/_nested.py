@@ -11,8 +11,8 @@ from sklearn.base import is_classifier
 from sklearn.utils import check_random_state, indexable
 from sklearn.utils.parallel import delayed
 
-from .._base._parallel import stream, with_progress
-from .._base._table import keeping_rows
+from .._core._parallel import stream, with_progress
+from .._core._table import keeping_rows
 from .._notices import muted, warn
 from .._typing import FloatArray
 from .._validation import check_number

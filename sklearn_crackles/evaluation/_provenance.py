@@ -10,9 +10,9 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
-from .._base import Item
-from .._base._fingerprint import Fingerprint, are_known, remember
-from .._base._input import is_item
+from .._core import Item
+from .._core._fingerprint import Fingerprint, are_known, remember
+from .._core._input import is_item
 from .._notices import warn
 from ..recording import Recording
 

@@ -203,9 +203,6 @@ class NestedResult(_Performance):
     confidence: float = field()
     settings: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"settings": {}} | state)
-
     def __str__(self) -> str:
         lines, n_folds = [super().__str__()], len(self.chosen_params)
         for name in dict.fromkeys(key for fold in self.chosen_params for key in fold):

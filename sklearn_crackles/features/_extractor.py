@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import TableStep
+from .._core import TableStep
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number
 from ..detection import AdaptiveDetector

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base._stateless import run_to_last_step
+from .._core._stateless import run_to_last_step
 from .._typing import FloatArray, Signals
 from ..detection import AdaptiveDetector
 from ..detection._base import BaseDetector

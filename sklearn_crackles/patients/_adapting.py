@@ -7,10 +7,10 @@ from sklearn import config_context
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._base import Item
-from .._base._origin import is_container, overrides
-from .._base._stateless import learns_nothing, recording_steps
-from .._base._table import table_of
+from .._core import Item
+from .._core._origin import is_container, overrides
+from .._core._stateless import learns_nothing, recording_steps
+from .._core._table import table_of
 from ..detection import AdaptiveDetector
 from ..detection._adapting import MOST_OUTLINES, rows_alike
 

@@ -9,22 +9,21 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import KeepsIndex, check_recordings, name_of
-from .._base._fingerprint import remember
-from .._base._names import name_columns
-from .._base._stateless import (
+from .._core import KeepsIndex, check_recordings, name_of
+from .._core._fingerprint import remember
+from .._core._names import name_columns
+from .._core._stateless import (
     learns_nothing,
     recording_steps,
     returns_sound,
     split_stateless,
 )
-from .._base._step import note_width
-from .._base._table import table_of
+from .._core._step import note_width
+from .._core._table import table_of
 from .._labels import as_column
 from .._notices import warn
 from .._typing import FloatArray
 from .._validation import check_n_jobs, check_number, check_option
-from ..breathing import BreathCycleDetector
 from ..detection import AdaptiveDetector
 from ._adapting import Sounds, adapts, apply_adapting, fit_adapting
 from ._rows import as_patients, keep_sites
@@ -251,15 +250,6 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         progress = type(self).__name__ if self._setting("verbose") else None
         sounds = Sounds(items, names, self._setting("n_jobs"), progress)
         return sounds, counts, [str(patient.patient) for patient in patients]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "pooling" not in state:  # Stored by 0.1.0, with the counter of that time.
-            state = state | {"pooling": "mean", "sites": None}
-            if state["transformer"] is None:
-                state["transformer"] = AdaptiveDetector(
-                    model="linear", breath_detector=BreathCycleDetector("adaptive")
-                )
-        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._input import as_rows, check_not_a_table, is_item, is_patient
+from .._core._input import as_rows, check_not_a_table, is_item, is_patient
 from .._labels import as_column, patient_labels, rows_of_patients
 from .._notices import warn
 from .._typing import Signals

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import check_recordings, load
-from .._base._stateless import recording_steps
+from .._core import check_recordings, load
+from .._core._stateless import recording_steps
 from .._typing import FloatArray
 from ..dsp._presenting import extremes
 from ..recording import Recording

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._base._stateless import run_to_last_step
+from .._core._stateless import run_to_last_step
 from .._typing import FloatArray
 from .._validation import check_number
 from ..dsp._filters import resample, unit_peak

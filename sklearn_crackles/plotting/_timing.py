@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._input import is_item
+from .._core._input import is_item
 from .._labels import as_column
 from ..features import crackle_table
 from ._common import (

@@ -1,12 +1,11 @@
 """The thesis's pre-processing filter."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._base import SoundStep
-from .._base._clear import ClearPart
+from .._core import SoundStep
+from .._core._clear import ClearPart
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number
 from ..dsp._envelopes import ANALYSIS_RATE
@@ -82,9 +81,6 @@ class LungSoundFilter(SoundStep):
         self.smoothing_order = smoothing_order
         self.target_rate = target_rate
         self.whiten = whiten
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"whiten": False} | state)  # Stored before 0.3.0.
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from .._base import check_recordings, load, name_of
+from .._core import check_recordings, load, name_of
 from .._labels import as_column
 from .._typing import FloatArray, Signals
 from .._validation import check_number

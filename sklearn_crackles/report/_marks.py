@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from .._base import check_recordings, map_recordings
+from .._core import check_recordings, map_recordings
 from .._notices import collect
 from ..artefacts import ArtefactDetector
 from ..detection._corrections import own_marks, state_of_marks

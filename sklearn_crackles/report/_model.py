@@ -13,9 +13,9 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
-from .._base import Item, map_recordings, name_of
-from .._base._fingerprint import are_known, remember
-from .._base._stateless import learns_nothing, recording_steps
+from .._core import Item, map_recordings, name_of
+from .._core._fingerprint import are_known, remember
+from .._core._stateless import learns_nothing, recording_steps
 from .._labels import disease_label
 from .._notices import collect, warn
 from .._typing import BoolArray

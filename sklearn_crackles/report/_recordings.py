@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .._base._stateless import run_to_last_step
+from .._core._stateless import run_to_last_step
 from .._typing import PathLike
 from ..detection._corrections import own_marks, state_of_marks
 from ..detection._measures import ANY_MEASURE, MEASURES, Tally

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import name_of
-from .._base._stateless import recording_steps
+from .._core import name_of
+from .._core._stateless import recording_steps
 from ..evaluation import NestedResult, compare_results
 from ..patients._adapting import adapts
 from ..plotting._common import title_of

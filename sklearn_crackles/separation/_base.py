@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import SoundStep
-from .._base._clear import ClearPart
-from .._base._step import fill_docstring
+from .._core import SoundStep
+from .._core._clear import ClearPart
+from .._core._step import fill_docstring
 from .._typing import FloatArray, Signals
 from .._validation import check_number, check_option
 from ..dsp._filters import unit_peak

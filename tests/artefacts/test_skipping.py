@@ -18,8 +18,8 @@ from sklearn_crackles import (
     PatientAverage,
     Recording,
 )
-from sklearn_crackles._base import _clear, _loading
-from sklearn_crackles._base._clear import ClearPart, silence_of
+from sklearn_crackles._core import _clear, _loading
+from sklearn_crackles._core._clear import ClearPart, silence_of
 from sklearn_crackles.datasets import make_crackle, make_ipf_cohort
 from sklearn_crackles.dsp._spans import touches
 from sklearn_crackles.pipelines import make_counter

@@ -174,7 +174,7 @@ def test_a_long_file_gives_the_row_that_it_would_give_whole(study, run, monkeypa
     sound = np.repeat(read_recording("sounds/02.wav").samples, 4)
     soundfile.write("loud.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
     whole = table_of(run("analyze loud.wav --keep-artefacts")[1])
-    monkeypatch.setattr("sklearn_crackles._base._loading._LONG_FILE", 1000)
+    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
     streamed = table_of(run("analyze loud.wav --keep-artefacts")[1])
     kept = ["duration", "sample_rate", "n_crackles", "n_breaths", *FLAGS]
     assert streamed[kept].equals(whole[kept])
@@ -197,7 +197,7 @@ def test_a_long_file_without_clipping_streams_through_the_artefact_step(
     sound = read_recording("sounds/02.wav").samples
     soundfile.write("fast.wav", resample(sound, 4000, 16_000), 16_000, "FLOAT")
     whole = table_of(run("analyze fast.wav")[1])
-    monkeypatch.setattr("sklearn_crackles._base._loading._LONG_FILE", 1000)
+    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
     streamed = table_of(run("analyze fast.wav")[1])
     kept = ["duration", "sample_rate", "n_crackles", "n_breaths", *FLAGS]
     assert streamed[kept].equals(whole[kept])

@@ -111,7 +111,7 @@ def test_a_long_file_keeps_its_rate_and_its_clipping(study, run, monkeypatch):
     sound = np.repeat(soundfile.read("sounds/02.wav")[0], 4)
     Path("new").mkdir()
     soundfile.write("new/a.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
-    monkeypatch.setattr("sklearn_crackles._base._loading._LONG_FILE", 1000)
+    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
     errors = run("predict model.pkl new")[2]
     assert "a.wav: clipped" in errors
     assert "recordings at 16000 Hz" in errors

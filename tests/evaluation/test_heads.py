@@ -31,8 +31,8 @@ from sklearn_crackles import (
     group_by_patient,
     nested_cross_validate,
 )
-from sklearn_crackles._base import _fingerprint, _input, _parallel
-from sklearn_crackles._base._cache import SIZE_VARIABLE
+from sklearn_crackles._core import _fingerprint, _input, _parallel
+from sklearn_crackles._core._cache import SIZE_VARIABLE
 from sklearn_crackles.detection import _hee
 from sklearn_crackles.evaluation._candidates import Candidate
 from sklearn_crackles.separation import _iem_fd

@@ -4,7 +4,7 @@ import soundfile
 import soxr
 
 from sklearn_crackles import Recording
-from sklearn_crackles._base._fingerprint import are_known, fingerprint, remember
+from sklearn_crackles._core._fingerprint import are_known, fingerprint, remember
 from sklearn_crackles.datasets import load_kauh
 
 COPIES = {

@@ -17,9 +17,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles._base import _identity, _input
-from sklearn_crackles._base._cache import SIZE_VARIABLE
-from sklearn_crackles._base._table import rows_of, table_of
+from sklearn_crackles._core import _identity, _input
+from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._table import rows_of, table_of
 from sklearn_crackles.io._audio import MarkedPath
 
 NOISE = np.random.default_rng(0).laplace(scale=0.05, size=(3, 4000))

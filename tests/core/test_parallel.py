@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_crackles as skc
-from sklearn_crackles._base import map_recordings
+from sklearn_crackles._core import map_recordings
 from sklearn_crackles._notices import GeneralWarning, MixtureWarning, warn
 
 pytestmark = pytest.mark.usefixtures("no_cache")
@@ -79,7 +79,7 @@ def test_files_are_held_one_at_a_time(tmp_path, mixed, monkeypatch):
         most.append(len(alive))
         return recording
 
-    monkeypatch.setattr("sklearn_crackles._base._input.read_recording", read)
+    monkeypatch.setattr("sklearn_crackles._core._input.read_recording", read)
     skc.make_ipf_pipeline("published")[0].fit_transform([[tmp_path / "a.wav"] * 3] * 4)
     assert most == [1] * 13  # Twelve to count, and one for the file's fingerprint.
 

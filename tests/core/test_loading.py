@@ -6,7 +6,7 @@ import soundfile
 from numpy.testing import assert_allclose
 
 import sklearn_crackles as skc
-from sklearn_crackles._base import _input, _loading
+from sklearn_crackles._core import _input, _loading
 from sklearn_crackles.datasets import make_ipf_cohort
 
 pytestmark = pytest.mark.usefixtures("no_cache")

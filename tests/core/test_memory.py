@@ -12,8 +12,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles._base._cache import SIZE_VARIABLE
-from sklearn_crackles._base._stores import IN_MEMORY
+from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._stores import IN_MEMORY
 from sklearn_crackles.detection import _hee
 from sklearn_crackles.separation import _iem_fd
 
