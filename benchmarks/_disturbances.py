@@ -14,6 +14,8 @@ from sklearn_crackles.datasets import CRACKLE_CASES
 from sklearn_crackles.datasets._crackles import band_limited_crackle
 from sklearn_crackles.dsp._filters import butterworth, resample
 
+from ._breathing import lung_level
+
 _VOICES = ("en-us", "en-gb+m3", "de+m1", "en-us+f2", "es+f4", "fr+m7", "it+f1")
 _PHRASES = (
     "Breathe in deeply, and out again.",
@@ -22,10 +24,6 @@ _PHRASES = (
     "We are nearly done, please sit still.",
     "Okay.",
 )
-
-
-def _level(x: np.ndarray, rate: float) -> float:
-    return butterworth(x, rate, low=100, high=1000, order=4).std()
 
 
 def _mains(
@@ -46,7 +44,7 @@ def _mains(
     scatter = 2 * np.pi * (n_harmonics < 15)
     hum = sum(np.cos(k * phase + scatter * rng.random()) / k**slope for k in orders)
     hum = hum * (1 + rng.choice([0, 0.3]) * wave())
-    return _level(x, rate) * hum / hum.std()
+    return lung_level(x, rate) * hum / hum.std()
 
 
 def hum(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray:
@@ -91,7 +89,12 @@ def _add(
         sound = signal.fftconvolve(sound, taps, "same")
     sound = sound[: x.size // 3]
     is_active = np.abs(signal.hilbert(sound)) > 0.02 * np.abs(sound).max()
-    scale = level * _level(x, rate) / _level(sound, rate) * np.sqrt(is_active.mean())
+    scale = (
+        level
+        * lung_level(x, rate)
+        / lung_level(sound, rate)
+        * np.sqrt(is_active.mean())
+    )
     first = rng.integers(x.size - sound.size)
     return x + np.pad(scale * sound, (first, x.size - sound.size - first))
 
@@ -168,7 +171,7 @@ def beep(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray
         [1e-9, 0.005]
     )
     tone *= ramp.clip(0, 1) * (since > 0) * (since < count * period)
-    return x + level * _level(x, rate) * np.sqrt(2) * tone
+    return x + level * lung_level(x, rate) * np.sqrt(2) * tone
 
 
 def clipping(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray:
@@ -185,7 +188,9 @@ def clipping(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.nda
 def silence(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray:
     """Put in ``level`` seconds of zeros or of faint hiss, at an end or within."""
     hiss = (
-        rng.choice([0, 1e-3]) * _level(x, rate) * rng.normal(size=round(level * rate))
+        rng.choice([0, 1e-3])
+        * lung_level(x, rate)
+        * rng.normal(size=round(level * rate))
     )
     return np.insert(x, rng.choice([0, x.size, rng.integers(x.size)]), hiss)
 
@@ -215,7 +220,7 @@ def _in_breaths(
         rng.uniform(1, min(period, duration - 2)), duration - 1.5, period
     ):
         first = round(start * rate)
-        sound = make(_level(x[first : first + round(rate / 2)], rate))
+        sound = make(lung_level(x[first : first + round(rate / 2)], rate))
         x[first : first + sound.size] += sound
         spans.append([start, start + sound.size / rate])
     return x, np.array(spans)

@@ -5,30 +5,42 @@ and the networks are the shipped ones. The disturbances are simulated.
 """
 
 import argparse
+import functools
 import os
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
 import soundfile
+from numpy.random import Generator
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
 
-from sklearn_crackles import ArtefactDetector, PatientAverage, Recording
+from sklearn_crackles import (
+    AdaptiveDetector,
+    ArtefactDetector,
+    BreathCycleDetector,
+    PatientAverage,
+    Recording,
+)
 from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles.detection._marks import clear_seconds
 from sklearn_crackles.dsp._filters import resample
 from sklearn_crackles.pipelines import make_counter
-from training.corpus import REAL_SETS, Case, real_cases
+from training.corpus import REAL_SETS, TOLERANCE, Case, real_cases
 
+from ._breathing import CRACKLE_SHAPES, simulated_breathing, slowed, with_crackles
 from ._disturbances import DISTURBANCES, LUNG_SOUNDS
 from ._tables import print_table
 
-_RATE = "expected_crackles_per_second"
+_RATE, _INSPIRATORY = "expected_crackles_per_second", "inspiratory_crackle_rate"
+# Decibels by which an inspiration tops the pause.
+_CONTRASTS = (3, 10, 25)
+# Breaths a minute in slow breathing.
+_SLOW = 9
 
 
 def _counter(
@@ -51,9 +63,139 @@ def _start_of(sound: Recording, seconds: int) -> Recording:
     return Recording(sound.samples[: seconds * sound.sample_rate], sound.sample_rate)
 
 
-def disturbed(cases: list[Case], n: int, kinds: list[str], seed: int) -> None:
+def _slowed_sample(
+    cases: list[Case],
+    source: str,
+    crackles: bool,
+    n: int,
+    pace: float,
+    contrast: float | None,
+    rng: Generator,
+) -> list[tuple[Recording, np.ndarray]]:
+    """Lengthen the pauses of ``n`` recordings, and give each with its inspirations."""
+    own, drawn = _sample(cases, source, crackles, 5 * n), []
+    for k in rng.permutation(len(own)):
+        (cycles,) = BreathCycleDetector().detect([own[k]])
+        if made := slowed(own[k], cycles, pace, contrast, rng):
+            drawn.append((Recording(made[0], own[k].sample_rate), made[1]))
+        if len(drawn) == n:
+            break
+    return drawn
+
+
+def _percent_marked(pairs: Sequence[tuple[Recording, np.ndarray]]) -> float:
+    """Return how much of the given spans of some recordings the step leaves out."""
+    found = ArtefactDetector().detect([sound for sound, _ in pairs])
+    marked = sum(
+        np.diff(own.intervals.clip(start, end)).sum()
+        for own, (_, spans) in zip(found, pairs, strict=True)
+        for start, end in spans
+    )
+    return 100 * marked / sum(np.diff(spans).sum() for _, spans in pairs)
+
+
+def breathing(cases: list[Case], n: int, seed: int) -> None:
+    """Print how much of undisturbed inspiration is marked, at each pace and depth."""
+    rng = np.random.default_rng(seed)
+
+    def simulated(pace: float, contrast: float, crackles: bool) -> Iterator[tuple]:
+        for _ in range(3 * n):
+            x, spans = simulated_breathing(pace, contrast, rng)
+            if crackles:
+                shape = rng.choice([*CRACKLE_SHAPES])
+                x, _ = with_crackles(x, 4000, spans, shape, rng)
+            yield Recording(x, 4000), spans
+
+    def real(pace: float, contrast: float, crackles: bool) -> Iterator[tuple]:
+        for source in REAL_SETS:
+            yield from _slowed_sample(cases, source, crackles, n, pace, contrast, rng)
+
+    for title, make, paces in [
+        ("simulated breathing", simulated, (6, 8, 11, 15, 30, 60)),
+        ("real breaths with lengthened pauses", real, (6, 8, 11, 15)),
+    ]:
+        columns = list(product([False, True], _CONTRASTS))
+        print_table(
+            f"Share of inspiration that is marked in {title}, %",
+            ["A minute", *(f"{dB} dB{', crackles' * has}" for has, dB in columns)],
+            (
+                [pace]
+                + [f"{_percent_marked([*make(pace, b, a)]):.1f}" for a, b in columns]
+                for pace in paces
+            ),
+        )
+
+
+def crackling(cases: list[Case]) -> None:
+    """List the crackling recordings with a rate above 3 that lose half of it."""
+    cases = [c for c in cases if c.has_crackles.any()]
+    X = [c.sound for c in cases]
+    before, after = (
+        _counter("adaptive", on, _INSPIRATORY).transform(X)[:, 0]
+        for on in (False, True)
+    )
+    is_lost = (before > 3) & ~(after >= before / 2)
+    print_table(
+        f"Of {np.sum(before > 3)} crackling recordings, {is_lost.sum()} lose half",
+        ["Recording", "Rate", "With the step"],
+        (
+            [X[k].name, f"{before[k]:.1f}", f"{after[k]:.1f}"]
+            for k in np.flatnonzero(is_lost)
+        ),
+    )
+
+
+def added(cases: list[Case], n: int, seed: int) -> None:
+    """Print how many of the added crackles that are found survive the step."""
+    rng = np.random.default_rng(seed)
+    step, detector = ArtefactDetector(), AdaptiveDetector()
+    real = [
+        pair
+        for source in REAL_SETS
+        for pair in _slowed_sample(cases, source, False, n, 15, None, rng)
+    ]
+
+    def is_found(sound: Recording, onsets: np.ndarray) -> np.ndarray:
+        (found,) = detector.detect([sound])
+        return (np.abs(found.onset - onsets[:, np.newaxis]) < TOLERANCE).any(axis=1)
+
+    def cell(shape: str, rate: int, is_real: bool) -> str:
+        n_found = n_kept = 0
+        for own, spans in real:
+            if is_real:
+                x = resample(own.samples, own.sample_rate, rate)
+            else:
+                pace, contrast = rng.uniform(6, 30), rng.uniform(3, 25)
+                x, spans = simulated_breathing(pace, contrast, rng, rate)
+            x, onsets = with_crackles(x, rate, spans, shape, rng)
+            sound = Recording(x, rate)
+            before = is_found(sound, onsets)
+            n_found += before.sum()
+            n_kept += np.sum(before & is_found(step.transform([sound])[0], onsets))
+        return f"{100 * n_kept / n_found:.1f}"
+
+    columns = list(product([False, True], (4000, 8000, 44_100)))
+    print_table(
+        "Share of the added crackles found without the step that are found with it, %",
+        ["Shape", *(f"{'Real' if a else 'Simulated'}, {b} Hz" for a, b in columns)],
+        ([one, *(cell(one, b, a) for a, b in columns)] for one in CRACKLE_SHAPES),
+    )
+
+
+def disturbed(
+    cases: list[Case], n: int, kinds: list[str], seed: int, is_slow: bool
+) -> None:
     """Print how each kind of disturbance moves the expected crackles a second."""
     counters = [_counter("adaptive", artefacts) for artefacts in (False, True)]
+
+    @functools.cache
+    def baseline(source: str, crackles: bool) -> tuple[list[Recording], list]:
+        clean = _sample(cases, source, crackles, n)
+        if is_slow:
+            rng = np.random.default_rng(seed)
+            pairs = _slowed_sample(cases, source, crackles, n, _SLOW, None, rng)
+            clean = [sound for sound, _ in pairs]
+        return clean, [counter.transform(clean)[:, 0] for counter in counters]
 
     def changes(kind: str, crackles: bool) -> np.ndarray:
         """Index by counter, level, set and recording."""
@@ -61,7 +203,7 @@ def disturbed(cases: list[Case], n: int, kinds: list[str], seed: int) -> None:
         rng = np.random.default_rng([seed, crackles, *kind.encode()])
         table = np.empty((2, len(levels), len(REAL_SETS), n))
         for (i, j), _ in np.ndenumerate(table[0, ..., 0]):
-            clean = _sample(cases, REAL_SETS[j], crackles, n)
+            clean, rates = baseline(REAL_SETS[j], crackles)
             spoiled = [
                 Recording(
                     disturb(s.samples, s.sample_rate, levels[i], rng), s.sample_rate
@@ -69,7 +211,7 @@ def disturbed(cases: list[Case], n: int, kinds: list[str], seed: int) -> None:
                 for s in clean
             ]
             for k, counter in enumerate(counters):
-                before, after = (counter.transform(X)[:, 0] for X in (clean, spoiled))
+                before, after = rates[k], counter.transform(spoiled)[:, 0]
                 table[k, i, j] = 100 * after / before if crackles else after - before
         return table
 
@@ -85,7 +227,8 @@ def disturbed(cases: list[Case], n: int, kinds: list[str], seed: int) -> None:
         return [kind, *cells(gains, ".2f"), *cells(shares, ".0f"), n_lost]
 
     print_table(
-        "Median change (and the range of the medians of three levels in three sets)",
+        f"Median change{' in slow breathing' * is_slow} (and the range of the medians "
+        "of three levels in three sets)",
         [
             "Kind",
             "Quiet lungs gain",
@@ -104,7 +247,7 @@ def undisturbed(cases: list[Case]) -> None:
     source = np.array([c.source for c in cases])
     y = np.array([c.has_crackles.any() for c in cases])
     is_healthy = np.array([c.is_healthy_adult for c in cases])
-    measures = [_RATE, "expected_crackles_per_breath", "inspiratory_crackle_rate"]
+    measures = [_RATE, "expected_crackles_per_breath", _INSPIRATORY]
 
     def rows(method: str) -> Iterator[list[str]]:
         both = np.array(
@@ -145,33 +288,25 @@ def undisturbed(cases: list[Case]) -> None:
 
 def marked(cases: list[Case], n: int, seed: int) -> None:
     """Print how much of the lungs' own sound is marked."""
-    step, rng, rows = ArtefactDetector(), np.random.default_rng(seed), []
-
-    def share(sounds: list[Recording], spans: list[np.ndarray]) -> str:
-        pairs = zip(step.transform(sounds), spans, strict=True)
-        clear = sum(clear_seconds(sound, *own.T).sum() for sound, own in pairs)
-        return f"{100 * (1 - clear / np.diff(np.vstack(spans)).sum()):.1f}"
-
+    rng, rows = np.random.default_rng(seed), []
     sets = [[c for c in cases if c.source == source] for source in REAL_SETS]
     for name, crackles in [("Crackling stretches", True), ("Other stretches", False)]:
         shares = (
-            share(
-                [c.sound for c in own],
-                [c.spans[c.has_crackles == crackles] for c in own],
+            _percent_marked(
+                [(c.sound, c.spans[c.has_crackles == crackles]) for c in own]
             )
             for own in sets
         )
-        rows.append([name, *shares])
+        rows.append([name, *(f"{share:.1f}" for share in shares)])
     for name, add in LUNG_SOUNDS.items():
         rows.append([f"Simulated {name}"])
         for source in REAL_SETS:
-            clean = [s for s in _sample(cases, source, False, 3 * n) if s.duration > 6]
-            added = [add(s.samples, s.sample_rate, rng) for s in clean]
-            sounds = [
-                Recording(x, s.sample_rate)
-                for (x, _), s in zip(added, clean, strict=True)
-            ]
-            rows[-1].append(share(sounds, [spans for _, spans in added]))
+            pairs = []
+            for sound in _sample(cases, source, False, 3 * n):
+                if sound.duration > 6:
+                    x, spans = add(sound.samples, sound.sample_rate, rng)
+                    pairs.append((Recording(x, sound.sample_rate), spans))
+            rows[-1].append(f"{_percent_marked(pairs):.1f}")
     print_table("Share of the time that is marked, %", ["Sound", *REAL_SETS], rows)
 
 
@@ -217,7 +352,18 @@ def cost(cases: list[Case], n: int, folder: str) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", choices=["disturbed", "undisturbed", "marked", "cost"]
+        "--only",
+        choices=[
+            "breathing",
+            "crackling",
+            "added",
+            "undisturbed",
+            "disturbed",
+            "slow",
+            "marked",
+            "cost",
+        ],
+        nargs="+",
     )
     parser.add_argument(
         "--kinds", nargs="+", choices=DISTURBANCES, default=DISTURBANCES
@@ -231,12 +377,17 @@ if __name__ == "__main__":
         for k, c in enumerate(real_cases())
         if c.source != "SPRSound" or k % options.every == 0
     ]
+    n, seed = options.n, options.seed
     folder = tempfile.TemporaryDirectory()
     parts = {
-        "disturbed": lambda: disturbed(real, options.n, options.kinds, options.seed),
+        "breathing": lambda: breathing(real, n, seed),
+        "crackling": lambda: crackling(real),
+        "added": lambda: added(real, max(n // 3, 1), seed),
         "undisturbed": lambda: undisturbed(real),
-        "marked": lambda: marked(real, options.n, options.seed),
-        "cost": lambda: cost(real, options.n, folder.name),
+        "disturbed": lambda: disturbed(real, n, options.kinds, seed, is_slow=False),
+        "slow": lambda: disturbed(real, n, options.kinds, seed, is_slow=True),
+        "marked": lambda: marked(real, n, seed),
+        "cost": lambda: cost(real, n, folder.name),
     }
-    for part in [options.only] if options.only else parts:
+    for part in options.only or parts:
         parts[part]()
