@@ -1,8 +1,10 @@
 """Faults of single samples: dropouts and clipping. They need the recorded rate."""
 
 import numpy as np
+from scipy import signal
 
-from .._typing import FloatArray, IntArray
+from .._typing import BoolArray, FloatArray, IntArray
+from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._jit import kernel
 from ..dsp._spans import SHORTEST_SILENCE, spans_of, union
 
@@ -16,6 +18,17 @@ _JUMP_REACH, _SURE_RUN = 0.003, 0.002
 _CLIP_MARGIN = 1e-4
 # Seconds: clipping is marked where there is more than the first within the second.
 _BRIEF_CLIP, _CLIP_REACH = 0.006, 0.02
+# Samples at 4 kHz on each side of an edge: those in which a crackle would ring, those
+# that give the baseline, and those that tell how much the sound usually bends.
+_BESIDE, _BASELINE, _AROUND = 8, 30, 100
+# An edge rings if the sound beside it bends so many times as much as usual. Noise
+# stays under 5.
+_RINGING = 8
+# All the edges are crackles if this share of them rings, or if the sound grows across
+# them by this share on average. For dropouts, both are near 0.
+_MANY_RING, _GROWTH = 0.4, 0.12
+# So many brief faults are no chance.
+_MIN_FAULTS = 3
 _ZEROS, _HELD, _JUMP, _DOUBTFUL = range(4)
 
 
@@ -24,13 +37,18 @@ def find_dropouts(x: FloatArray, rate: float) -> IntArray:
 
     A recorder's filter lets no sound break off between two samples. So a dropout is
     known by edges whose third difference is far above that of the sound around them.
+    A simulated crackle may start as sharply, and is left alone.
     """
     faults = _faults(x, int(SHORTEST_SILENCE * rate), x.min(), x.max())
+    if len(faults) == 0:
+        return faults[:, 1:]
+    is_long = np.diff(faults[:, 1:])[:, 0] >= max(_SURE_RUN * rate, 4)
+    is_crackle = ~is_long & _are_crackles(x, rate, faults[:, 1:])
+    faults, is_long = faults[~is_crackle], is_long[~is_crackle]
     kind, spans = faults[:, 0], faults[:, 1:]
     is_sure = kind != _DOUBTFUL
-    is_long = np.diff(spans)[:, 0] >= max(_SURE_RUN * rate, 4)
     # One odd sample may be chance, and lone crackles among zeros have sharp edges too.
-    is_chance = is_sure.sum() < 3 and not (is_sure & is_long).any()
+    is_chance = is_sure.sum() < _MIN_FAULTS and not (is_sure & is_long).any()
     if is_chance or 2 * np.count_nonzero(x) < x.size:
         return spans[:0]
     reach = round(_JUMP_REACH * rate) * (kind == _JUMP)
@@ -39,6 +57,22 @@ def find_dropouts(x: FloatArray, rate: float) -> IntArray:
     is_like = np.isin(np.diff(spans)[:, 0], np.diff(spans[kind < _JUMP]))
     is_like &= 4 * np.sum(is_sure) > np.sum(is_like)
     return union(spans[is_sure | is_like].clip(0, x.size))
+
+
+def _are_crackles(x: FloatArray, rate: float, spans: IntArray) -> BoolArray:
+    """Tell which sharp edges start a sound. After a dropout, it goes on as before."""
+    away = max(round(rate / ANALYSIS_RATE), 1) * np.arange(_AROUND)
+    sides = x.take([spans[:, :1] - 1 - away, spans[:, 1:] + away], mode="clip")
+    bends = np.abs(np.diff(sides, 2))
+    usual = bends[..., _BESIDE:].mean(axis=2).min(axis=0)
+    rings = bends[..., :_BESIDE].max(axis=(0, 2)) > _RINGING * usual
+    # One faint crackle cannot be told from a cut, but many together can.
+    before, after = sides[..., :_BASELINE]
+    height = np.abs(signal.detrend(np.hstack([before[:, ::-1], after])))
+    early = height[:, :_BASELINE][:, -_BESIDE:].max(axis=1)
+    late = height[:, _BASELINE:][:, :_BESIDE].max(axis=1)
+    growth = np.mean((late - early) / (late + early))
+    return rings | (growth > _GROWTH or rings.mean() > _MANY_RING)
 
 
 @kernel
