@@ -13,7 +13,7 @@ from ..dsp._inpainting import inpaint
 from ..dsp._spans import blocks, complement, touches, union
 from ..events import _Columns
 from ..recording import Recording
-from ._frames import FRAME_RATE, HOP, Frames
+from ._frames import FRAME_RATE, HOP
 from ._hum import find_hum, subtract_hum
 from ._intrusions import find_intrusions
 from ._samples import clipped_stretches, find_dropouts
@@ -21,6 +21,8 @@ from ._samples import clipped_stretches, find_dropouts
 # Seconds: what is judged at a time, what is heard beside it, and the shortest stretch
 # that is kept between two spans.
 _BLOCK, _OVERLAP, _SLIVER = 30.0, 2.0, 0.1
+# Seconds on each side of a frame that its measures hear.
+_REACH = 0.06
 # What one pass leaves of a loud buzz can still lie over a quiet stethoscope's floor.
 _HUM_PASSES = 3
 # Where spans join, these kinds name the whole sooner than their length would.
@@ -108,15 +110,10 @@ def _intrusions(sound: FloatArray, silence: FloatArray, duration: float) -> Span
     for first, last in blocks(start, end, _BLOCK, _OVERLAP):
         block = sound[round(first * ANALYSIS_RATE) : round(last * ANALYSIS_RATE)]
         time = first + (np.arange(block.size // HOP) + 0.5) / FRAME_RATE
-        if time.size < FRAME_RATE / 2:
-            continue
-        is_heard = ~touches(silence, time - 0.06, time + 0.06)
-        found = find_intrusions(
-            Frames(block), is_heard, np.minimum(time - start, end - time)
-        )
+        is_heard = ~touches(silence, time - _REACH, time + _REACH)
         spans += [
             (first + a / FRAME_RATE, first + b / FRAME_RATE, kind)
-            for a, b, kind in found
+            for a, b, kind in find_intrusions(block, is_heard)
         ]
     return spans
 

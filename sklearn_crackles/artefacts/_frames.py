@@ -1,6 +1,4 @@
-"""What each 16 ms of a sound is like, measured against the recording itself."""
-
-from typing import NamedTuple
+"""What each 16 ms of a sound is like."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,17 +9,17 @@ from ..dsp._envelopes import ANALYSIS_RATE
 
 HOP = 64
 FRAME_RATE = ANALYSIS_RATE / HOP
+#: The bands. Heart sounds lie in the first two, and crackles in the others.
 SWELL, LOW, MIDDLE, UPPER, HIGH, TOP = range(6)
 
 # In bins of 31.25 Hz: the bands start at 31, 62, 156, 437, 812 and 1,187 Hz.
 _EDGES = np.array([1, 2, 5, 14, 26, 38, 59])
 # Frames of a median that outlasts a crackle or a heart sound.
 _SUSTAINED = 7
-# Seconds: nearly everybody breathes once in the first, and one loud moment lasts up to
-# the second on either side.
-_BREATH, _MOMENT = 4.0, 1.1
 # Bins of 15.6 Hz that hold a voice's harmonics, and its periods in samples.
 _VOICE_BINS, _PERIODS = np.arange(4, 100), np.arange(12, 58)
+# Decibels by which a line stands out of the spectrum; noise seldom does.
+_LINE = 5
 # As products, these take 300 Hz of neighbours from each bin, and give the cepstrum.
 _LESS_NEIGHBOURS = np.eye(_VOICE_BINS.size, dtype=np.float32)
 _LESS_NEIGHBOURS -= ndimage.uniform_filter1d(_LESS_NEIGHBOURS, 19)
@@ -35,10 +33,10 @@ class Frames:
     ----------
     spectrum : ndarray
         The complex spectrum of 32 ms, with the low frequencies turned down.
-    level, sustained : ndarray
-        The decibels in each band, and their median over 0.1 s.
+    level : ndarray
+        The decibels in each band, as a median over 0.1 s.
     attack : ndarray
-        The decibels by which the sustained level rises within 64 ms.
+        The decibels by which the level rises within 64 ms.
     spikiness : ndarray
         In decibels: about 2 for noise, less for a tone, and far more for crackles.
     """
@@ -46,54 +44,22 @@ class Frames:
     def __init__(self, sound: FloatArray) -> None:
         self._sound = _emphasised(sound)
         self.spectrum = _spectra(self._sound, 2 * HOP)
-        # The rules run along time, so each band lies in one piece.
-        self.level = np.asfortranarray(_band_levels(self.spectrum))
-        self.sustained = np.asfortranarray(_running_median(self.level))
-        padded = np.pad(self.sustained[:, MIDDLE:HIGH].mean(axis=1), 2, "edge")
+        self.level = _running_median(_band_levels(self.spectrum))
+        padded = np.pad(self.level[:, MIDDLE:HIGH].mean(axis=1), 2, "edge")
         self.attack = padded[4:] - padded[:-4]
         self.spikiness = _spikiness(self._sound)
 
-    def against(self, is_normal: BoolArray) -> "Loudness":
-        """Compare each frame with the normal ones."""
-        level = self.level[is_normal]
-        usual = quantile(level, 0.5)
-        return Loudness(
-            self.level - usual,
-            self.level - np.maximum(_recurring(level), usual),
-            self.sustained - np.maximum(_recurring(self.sustained[is_normal]), usual),
-        )
+    def harmonics(self, is_normal: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """Describe the spectral lines of each frame that the normal frames lack.
 
-    def lines(self, is_normal: BoolArray) -> "Lines":
-        """Look at the spectral lines that the normal frames lack."""
+        Returns their number, and the depth of their comb in decibels.
+        """
         power = _power(
             _spectra(self._sound, 4 * HOP)[:, _VOICE_BINS[0] : _VOICE_BINS[-1] + 1]
         )
-        lines = 10 * np.log10(
-            np.maximum(power / quantile(power[np.flatnonzero(is_normal)[::3]], 0.5), 1)
-        )
-        lines = lines @ _LESS_NEIGHBOURS
-        height = ndimage.uniform_filter1d(lines.max(axis=1), 5)
-        return Lines(height, _count_lines(lines), _voicing(lines))
-
-
-class Loudness(NamedTuple):
-    """Decibels, with a row for each frame and a column for each band."""
-
-    #: The level over that of the median frame.
-    rise: FloatArray
-    #: How far the level, and the sustained level, top what recurs with each breath.
-    peak: FloatArray
-    excess: FloatArray
-
-
-class Lines(NamedTuple):
-    """The tones in each frame."""
-
-    #: How far the strongest stands out of the spectrum, in decibels.
-    height: FloatArray
-    number: FloatArray
-    #: The depth of a lasting comb of harmonics, in decibels.
-    voicing: FloatArray
+        usual = quantile(power[np.flatnonzero(is_normal)[::3]], 0.5)
+        lines = 10 * np.log10(np.maximum(power / usual, 1)) @ _LESS_NEIGHBOURS
+        return _count_lines(lines), _voicing(lines)
 
 
 def quantile(values: np.ndarray, share: float) -> np.ndarray:
@@ -130,19 +96,6 @@ def _running_median(level: FloatArray) -> FloatArray:
     return np.sort(sliding_window_view(padded, size, axis=0))[..., size // 2]
 
 
-def _recurring(level: FloatArray) -> FloatArray:
-    """Return the level that each band reaches at as many moments as it has breaths.
-
-    Lung sounds come back with each breath, so they do not exceed it by much.
-    """
-    level, reach = level.T.copy(), round(_MOMENT * FRAME_RATE)
-    for _ in range(int(level.shape[1] / FRAME_RATE / _BREATH)):
-        for band in level:
-            top = band.argmax()
-            band[max(top - reach, 0) : top + reach + 1] = -np.inf
-    return level.max(axis=1)
-
-
 def _voicing(lines: np.ndarray) -> FloatArray:
     """Return the cepstrum's highest peak that lasts for five frames.
 
@@ -158,7 +111,7 @@ def _voicing(lines: np.ndarray) -> FloatArray:
 def _count_lines(lines: np.ndarray) -> FloatArray:
     lines = (lines[:-2] + lines[1:-1] + lines[2:]) / 3
     own = lines[:, 1:-1]
-    is_line = (own > 5) & (own >= lines[:, 2:]) & (own > lines[:, :-2])
+    is_line = (own > _LINE) & (own >= lines[:, 2:]) & (own > lines[:, :-2])
     return ndimage.uniform_filter1d(np.pad(is_line.sum(axis=1, dtype=np.float64), 1), 5)
 
 

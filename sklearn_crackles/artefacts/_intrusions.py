@@ -1,227 +1,152 @@
 """Rules for sounds that do not come from the lungs, and for stretches without sound.
 
-Lung sounds recur with each breath, so most rules ask how far a frame tops what recurs.
-A loud run of crackles or a wheeze may come only once too, so each rule also asks for
-something that those lack. Levels are in decibels.
+What comes with most breaths is the lungs, so the rules ask how far a frame tops that
+level: its *excess*. A deep breath or a run of crackles may come only once too, so each
+rule also asks for something that those lack. Levels are in decibels.
 """
 
 import numpy as np
 from scipy import ndimage
 
-from .._typing import BoolArray, FloatArray
+from .._typing import BoolArray, FloatArray, IntArray
+from ..breathing._learned import hear_breathing
+from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._spans import spans_of, touches, union
-from ._frames import (
-    FRAME_RATE,
-    HIGH,
-    LOW,
-    MIDDLE,
-    SWELL,
-    TOP,
-    UPPER,
-    Frames,
-    Lines,
-    Loudness,
-    quantile,
-)
+from ..events import BreathCycles
+from ._beeps import find_beeps
+from ._frames import FRAME_RATE, HIGH, MIDDLE, SWELL, UPPER, Frames, quantile
 
-# Frames: what is added at each side of a span, and the longest lull within one.
-_MARGIN, _LULL = 3, 16
-# Seconds at each end in which a stethoscope is put down or lifted.
-_ENDS = 1.0
-# Seconds that must be left for the rest to be judged against.
-_ENOUGH = 4.0
-# The attack of a cough.
-_ABRUPT = 10
+_SECOND = round(FRAME_RATE)
+# Frames added at each side of a span, and the longest lull within one.
+_MARGIN, _LULL = 3, 8
+# Frames that are worth judging, and that the rest of a sound needs to be the norm.
+_FEWEST, _ENOUGH = _SECOND // 2, 4 * _SECOND
+# Seconds in the slowest breath that is expected, at 6 a minute.
+_SLOWEST_BREATH = 10.0
+
+# The excess that uneven breaths reach, twice that, and three times.
+_ODD, _LOUD, _VERY_LOUD = 5, 10, 15
+# Breath noise has a spikiness of 2. Crackles and rubbing have more than this.
+_SPIKY = 3
+# A run of crackles that comes only once fills less than this share of a second.
+_LONGER_THAN_CRACKLES = 0.6
+# A breath swells more slowly than this attack.
+_ABRUPT = 15
+# A voice has more lines than a wheeze, in a comb that is deeper than noise makes,
+# and for a greater share of a second than a squawk.
+_WHEEZE_LINES, _COMB, _LONGER_THAN_SQUAWK = 4, 0.75, 0.1
+# A span is called speech if this share of it is voiced; consonants are not.
+_SPOKEN_SHARE = 0.2
+# Hiss is silence if it lies so far under the loud frames, and under the pauses, for
+# so many frames.
+_UNDER_BREATHS, _UNDER_PAUSES, _SHORTEST_HISS = 30, 20, _SECOND // 5
 
 #: Spans in frames, and their kind.
 Found = list[tuple[int, int, str]]
 
 
-def find_intrusions(frames: Frames, is_heard: BoolArray, to_end: FloatArray) -> Found:
-    """List what spoils the frames that are heard, as they are not digital silence.
-
-    ``to_end`` is each frame's distance from the nearer end of the sound, in seconds.
-    """
-    found = _silences(frames, is_heard)
+def find_intrusions(sound: FloatArray, is_heard: BoolArray) -> Found:
+    """List what spoils a sound at ``ANALYSIS_RATE``, in the frames that are heard."""
+    if is_heard.sum() < _FEWEST:
+        return []
+    frames = Frames(sound)
+    found = _padded(_silences(frames, is_heard), "silence")
     is_heard = is_heard & ~_covered(found, is_heard.size)
-    if is_heard.sum() < FRAME_RATE / 2:
+    if is_heard.sum() < _FEWEST:
         return found
-    lines, loudness = frames.lines(is_heard), frames.against(is_heard)
-    found += _beeps(frames) + _clicks(frames, loudness)
+    gaps = spans_of(~is_heard) / FRAME_RATE
+    breaths = hear_breathing(sound, ANALYSIS_RATE, gaps=gaps).cycles
+    n_lines, comb = frames.harmonics(is_heard)
+    is_voiced = (n_lines > _WHEEZE_LINES) & (comb > _COMB)
+    found += _padded(find_beeps(frames.spectrum), "beep")
     is_open = is_heard & ~_covered(found, is_heard.size)
-    noises = _noises(frames, loudness, lines, is_open, to_end)
-    # Loud noises raise the level that seems to recur, and so hide softer ones.
-    is_normal = is_open & ~_covered(noises, is_heard.size)
-    if (is_normal != is_heard).any() and is_normal.sum() > _ENOUGH * FRAME_RATE:
-        noises += _noises(frames, frames.against(is_normal), lines, is_open, to_end)
-    return found + noises + _bouts(frames, is_open & ~_covered(noises, is_heard.size))
+
+    def noises(is_normal: BoolArray) -> Found:
+        excess = frames.level - _recurring(frames.level, is_normal, breaths)
+        return _noises(frames, excess.T, is_voiced, is_open)
+
+    found += noises(is_heard)
+    # A loud noise raises the level that seems to recur, and so hides a softer one.
+    is_normal = is_heard & ~_covered(found, is_heard.size)
+    if _ENOUGH < is_normal.sum() < is_heard.sum():
+        found += noises(is_normal)
+    return found
+
+
+def _recurring(
+    level: FloatArray, is_normal: BoolArray, breaths: BreathCycles
+) -> FloatArray:
+    """Return the level that each band reaches in most breaths.
+
+    Among many breaths a third will do, if they are three or more, since only the
+    deeper ones may crackle. Where none is found, breathing is taken to be as slow as
+    it can be. Then nothing in a short recording tops the result, and all is kept.
+    """
+    n_breaths = len(breaths)
+    period = np.median(breaths.end - breaths.start) if n_breaths else _SLOWEST_BREATH
+    n_louder = max(
+        min(n_breaths // 2, max(n_breaths // 3, 2)),
+        int(is_normal.sum() / FRAME_RATE / _SLOWEST_BREATH) // 2,
+    )
+    # Breaths are counted more surely than they are placed, so each loud moment stands
+    # for the breath around it.
+    reach = int(period / 2 * FRAME_RATE)
+    rest = np.where(is_normal, level.T, -np.inf)
+    for band in rest:
+        for _ in range(n_louder):
+            top = band.argmax()
+            band[max(top - reach, 0) : top + reach + 1] = -np.inf
+    return np.maximum(rest.max(axis=1), quantile(level[is_normal], 0.5))
 
 
 def _noises(
-    frames: Frames,
-    loudness: Loudness,
-    lines: Lines,
-    is_open: BoolArray,
-    to_end: FloatArray,
+    frames: Frames, excess: FloatArray, is_voiced: BoolArray, is_open: BoolArray
 ) -> Found:
     """Find handling, coughs and speech, each from a sure sign to where it fades."""
-    excess, peak = loudness.excess.T, loudness.peak.T
-    is_voice = _is_voice(frames, loudness, lines)
-    is_sure = is_open & (is_voice | _is_noise(frames, loudness, lines, to_end))
-    is_odd = (
-        (excess.max(axis=0) > 5)
-        | (peak[MIDDLE:].max(axis=0) > 2)
-        | (lines.voicing > 0.6)
-    )
-    spans = union(spans_of(is_sure | (is_odd & is_open)), _LULL)
+    in_band, is_spiky = excess[MIDDLE:].max(axis=0), frames.spikiness > _SPIKY
+    is_odd = in_band > _ODD
+    # A moving stethoscope makes a swell below the band of crackles.
+    moves = excess[SWELL] > np.maximum(excess[MIDDLE], _LOUD)
+    # Rubbing sounds like crackles, but it reaches deeper or goes on for longer.
+    rubs = is_spiky & (in_band > _LOUD) & (excess[SWELL] > 0)
+    rubs |= _lasts(is_spiky & is_odd, _LONGER_THAN_CRACKLES)
+    is_abrupt = ndimage.maximum_filter1d(frames.attack, _SECOND // 2) > _ABRUPT
+    coughs = is_abrupt & ~is_spiky & (excess[MIDDLE:HIGH].min(axis=0) > _VERY_LOUD)
+    speaks = is_odd & _lasts(is_voiced, _LONGER_THAN_SQUAWK)
+
+    is_sure = is_open & (moves | rubs | coughs | speaks)
+    spans = union(spans_of(is_sure | (is_open & (excess.max(axis=0) > _ODD))), _LULL)
     found = []
     for first, stop in spans[touches(spans_of(is_sure), *spans.T)]:
-        own = first + np.flatnonzero(is_sure[first:stop])
-        # A cough is an outburst of smooth noise, with less rumble than a touch has.
-        is_cough = (
-            quantile(frames.spikiness[own], 0.5) < 4
-            and quantile(excess[MIDDLE, own] - excess[SWELL, own], 0.5) > 3
-            and frames.attack[first:stop].max() > _ABRUPT
-            and to_end[own].min() > 0.2
-        )
-        is_speech = (
-            np.mean((lines.voicing[first:stop] > 0.6) & (lines.number[first:stop] > 3))
-            > 0.35
-        )
-        kind = "speech" if is_speech else "cough" if is_cough else "handling"
+        own = slice(first, stop)
+        kind = "cough" if coughs[own].sum() > (moves | rubs)[own].sum() else "handling"
+        kind = "speech" if speaks[own].mean() > _SPOKEN_SHARE else kind
         found.append((first - _MARGIN, stop + _MARGIN, kind))
     return found
 
 
-def _is_noise(
-    frames: Frames, loudness: Loudness, lines: Lines, to_end: FloatArray
-) -> BoolArray:
-    excess, peak, level = loudness.excess.T, loudness.peak.T, frames.level.T
-    in_band = excess[MIDDLE:].max(axis=0)
-    # A moving stethoscope makes a swell below the band of crackles and wheezes.
-    moves = (excess[SWELL] > 8) & (in_band > 2)
-    # The chest lets little through above 1,200 Hz.
-    hisses = (excess[TOP] > 10) & (level[TOP] > level[MIDDLE:TOP].max(axis=0) - 8)
-    # Crackles are spiky. Fine ones have little below 150 Hz, and coarse below 60.
-    is_unlike = (excess[SWELL] > 0) | (frames.spikiness < 4)
-    scrapes = is_unlike & (excess[LOW] > 8) & (excess[UPPER:].max(axis=0) > 5)
-    creaks = (
-        (excess[SWELL] > 0)
-        & (excess[LOW] > 3)
-        & (excess[MIDDLE] > 6)
-        & (frames.spikiness > 7)
-    )
-    rushes = ((excess[MIDDLE:] > 7).sum(axis=0) >= 3) & (frames.spikiness < 3.5)
-    roars = is_unlike & (excess[MIDDLE] > 18)
-    knocks = (peak[:MIDDLE].max(axis=0) > 14) & (peak[UPPER:].max(axis=0) > 14)
-    bumps = (np.minimum(peak[LOW], peak[MIDDLE:].max(axis=0)) > 8) & (peak[SWELL] > 3)
-    is_placed = (to_end < _ENDS) & (bumps | (is_unlike & (in_band > 5)))
-    is_wheezy = lines.height > 13
-    # A deep breath swells more slowly, and a knock is over at once.
-    is_abrupt = ndimage.maximum_filter1d(frames.attack, round(FRAME_RATE)) > _ABRUPT
-    knocks &= is_abrupt | (frames.spikiness > 4)
-    broad = (is_abrupt & (scrapes | rushes | roars)) | creaks | knocks | is_placed
-    return moves | hisses | (broad & ~is_wheezy)
+def _lasts(mask: BoolArray, share: float) -> BoolArray:
+    """Keep the true frames around which more than a share of a second is true."""
+    return mask & (ndimage.uniform_filter1d(mask.astype(np.float64), _SECOND) > share)
 
 
-def _is_voice(frames: Frames, loudness: Loudness, lines: Lines) -> BoolArray:
-    """Tell a voice: more harmonics than a wheeze has, for longer than a squawk."""
-    has_harmonics = lines.number > 4
-    is_voiced = (has_harmonics & (lines.voicing > 0.5)).astype(np.float64)
-    return (
-        has_harmonics
-        & (lines.voicing > 0.75)
-        & (ndimage.uniform_filter1d(is_voiced, round(FRAME_RATE)) > 0.15)
-        & (frames.spikiness > 2.5)
-        & (loudness.rise[:, MIDDLE:HIGH].max(axis=1) > 12)
-        & (loudness.excess[:, MIDDLE:].max(axis=1) > 1)
-    )
-
-
-def _bouts(frames: Frames, is_open: BoolArray) -> Found:
-    """Find soft rubbing: bursts that go on for longer than any phase of a breath."""
-    if is_open.sum() < 2 * _ENOUGH * FRAME_RATE:
-        return []
-    level = frames.level[:, MIDDLE]
-    is_burst = is_open & (level > ndimage.median_filter(level, 31) + 4)
-    share = ndimage.uniform_filter1d(is_burst.astype(np.float64), round(3 * FRAME_RATE))
-    is_bout = share > max(0.27, 1.6 * quantile(share[is_open], 0.3))
-    spans = union(spans_of(is_burst & is_bout), 2 * _LULL)
-    return [(first - _MARGIN, stop + _MARGIN, "handling") for first, stop in spans]
-
-
-def _clicks(frames: Frames, loudness: Loudness) -> Found:
-    """Find what is loudest above 1,200 Hz, and too brief or too restless for a lung."""
-    level, rise = frames.level, loudness.rise[:, TOP]
-    is_shrill = (rise > 20) & (level[:, TOP] > level[:, UPPER:TOP].max(axis=1))
-    runs = spans_of(rise > 20)
-    is_brief = np.diff(runs)[:, 0] < 0.15 * FRAME_RATE
-    runs = runs[is_brief & touches(spans_of(is_shrill), *runs.T)]
-    bouts = union(runs, 0.8 * FRAME_RATE)
-    bouts = bouts[np.diff(bouts)[:, 0] > _ENOUGH * FRAME_RATE]
-    # An instant lies in two frames at the most.
-    is_instant = (np.diff(runs)[:, 0] <= 2) & touches(spans_of(rise > 30), *runs.T)
-    runs = runs[is_instant | touches(bouts, *runs.T)]
-    return [(first - 1, stop + 1, "handling") for first, stop in runs]
-
-
-def _beeps(frames: Frames) -> Found:
-    """Find tones that switch on, hold their pitch and level, and switch off."""
-    size = np.abs(frames.spectrum[:, 8:-2])
-    rise = size / (quantile(size[::3], 0.25) + 1e-7)
-    time = np.arange(1, len(size) - 1)
-    line = rise[time].argmax(axis=1)
-    before, own, after = (frames.spectrum[time + k, 8 + line] for k in (-1, 0, 1))
-    # A steady tone turns by the same angle from each frame to the next.
-    is_steady = (np.abs(before * after - own**2) < 0.15 * np.abs(own) ** 2) & (
-        np.abs(np.abs(after) - np.abs(before)) < 0.15 * np.abs(own)
-    )
-    found: Found = []
-    for first, stop in spans_of(is_steady & (rise[time, line] > 8)):
-        if stop - first > 1 and not (found and first < found[-1][1] - _MARGIN):
-            middle = (first + stop) // 2
-            if span := _plateau(frames.spectrum[:, 8 + line[middle]], middle + 1):
-                found.append((span[0] - _MARGIN, span[1] + _MARGIN, "beep"))
-    return found
-
-
-def _plateau(tone: np.ndarray, middle: int) -> tuple[int, int] | None:
-    """Return the frames of a tone around one, if it is as even as a machine's."""
-    size = np.abs(tone) / np.abs(tone[middle])
-    gaps = np.r_[-1, np.flatnonzero(size < 0.5), size.size]
-    after = np.searchsorted(gaps, middle)
-    first, stop = gaps[after - 1] + 1, gaps[after]
-    if stop - first < 5:
-        return None
-    inner = tone[first + 1 : stop - 1]
-    turns = inner[1:] * inner[:-1].conj()
-    # A squawk has little time to change, so a short tone must be all the steadier.
-    slack = min(inner.size / 15, 1) ** 2
-    is_even = (
-        abs(turns.sum()) > (1 - 0.02 * slack) * np.abs(turns).sum()
-        and np.abs(inner).std() < 0.15 * np.abs(inner).mean()
-        and np.abs(inner[[0, -1]]).min() > 0.8 * np.median(np.abs(inner))
-    )
-    is_switched = size.take([first - 2, stop + 1], mode="clip").max() < 0.25
-    return (first, stop) if is_even and is_switched else None
-
-
-def _silences(frames: Frames, is_heard: BoolArray) -> Found:
+def _silences(frames: Frames, is_heard: BoolArray) -> IntArray:
     """Find stretches of steady hiss, far under the pauses of the rest of the sound."""
-    level = frames.sustained[:, :UPPER].max(axis=1)
-    if not is_heard.any() or np.ptp(level) < 30:
-        return []
-    is_quiet = is_heard & (level < quantile(level[is_heard], 0.9) - 30)
-    rest = frames.sustained[is_heard & ~is_quiet, :UPPER]
-    if not is_quiet.any() or len(rest) < _ENOUGH * FRAME_RATE:
-        return []
-    floor = quantile(rest, 0.1)
-    return [
-        (first - _MARGIN - 1, stop + _MARGIN + 1, "silence")
-        for first, stop in spans_of(is_quiet)
-        if stop - first > 0.2 * FRAME_RATE
-        and (np.median(frames.sustained[first:stop, :UPPER], axis=0) < floor - 20).all()
-    ]
+    level = frames.level[:, :UPPER]
+    loudest = level.max(axis=1)
+    is_quiet = is_heard & (loudest < quantile(loudest[is_heard], 0.9) - _UNDER_BREATHS)
+    spans, rest = spans_of(is_quiet), level[is_heard & ~is_quiet]
+    if len(rest) < _ENOUGH:
+        return spans[:0]
+    limit = quantile(rest, 0.1) - _UNDER_PAUSES
+    spans = spans[np.diff(spans)[:, 0] > _SHORTEST_HISS]
+    spans = spans[[(np.median(level[a:b], axis=0) < limit).all() for a, b in spans]]
+    # The step at each edge is loud for one frame more.
+    return spans + np.array([-1, 1])
+
+
+def _padded(spans: IntArray, kind: str) -> Found:
+    return [(first - _MARGIN, stop + _MARGIN, kind) for first, stop in spans]
 
 
 def _covered(found: Found, size: int) -> BoolArray:
