@@ -24,12 +24,12 @@ _FEWEST, _ENOUGH = _SECOND // 2, 4 * _SECOND
 # Seconds in the slowest breath that is expected, at 6 a minute.
 _SLOWEST_BREATH = 10.0
 
-# The excess that uneven breaths reach, twice that, and three times.
-_ODD, _LOUD, _VERY_LOUD = 5, 10, 15
+# A deeper breath often has the first excess, seldom the second, and hardly the third.
+_ODD, _LOUD, _VERY_LOUD = 4, 10, 15
 # Breath noise has a spikiness of 2. Crackles and rubbing have more than this.
 _SPIKY = 3
 # A run of crackles that comes only once fills less than this share of a second.
-_LONGER_THAN_CRACKLES = 0.6
+_LONGER_THAN_CRACKLES = 0.55
 # A breath swells more slowly than this attack.
 _ABRUPT = 15
 # A voice has more lines than a wheeze, in a comb that is deeper than noise makes,
@@ -108,7 +108,7 @@ def _noises(
     # A moving stethoscope makes a swell below the band of crackles.
     moves = excess[SWELL] > np.maximum(excess[MIDDLE], _LOUD)
     # Rubbing sounds like crackles, but it reaches deeper or goes on for longer.
-    rubs = is_spiky & (in_band > _LOUD) & (excess[SWELL] > 0)
+    rubs = is_spiky & (in_band > _LOUD) & (excess[SWELL] > _ODD)
     rubs |= _lasts(is_spiky & is_odd, _LONGER_THAN_CRACKLES)
     is_abrupt = ndimage.maximum_filter1d(frames.attack, _SECOND // 2) > _ABRUPT
     coughs = is_abrupt & ~is_spiky & (excess[MIDDLE:HIGH].min(axis=0) > _VERY_LOUD)

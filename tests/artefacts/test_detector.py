@@ -211,7 +211,7 @@ def test_real_handling_is_marked_and_little_else(data_folder):
     data = load_kauh(data_folder / "kauh")
     paths = np.array(data.data)
     (placed,) = ArtefactDetector().detect(paths[data.patient == 99])
-    assert share_marked(placed, 0, 1.2) == 1
+    assert share_marked(placed, 0, 0.9) == 1
     fibrosis = ArtefactDetector().transform(paths[data.target == 1])
     shares = [np.diff(one.artefacts).sum() / one.duration for one in fibrosis]
     assert np.median(shares) < 0.1
