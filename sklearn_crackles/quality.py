@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import ndimage, signal
 
 from ._core import check_recordings, map_recordings, name_of
 from ._core._clear import left_out
@@ -40,7 +41,9 @@ _FIRST_COLUMNS = [*FLAGS[:4], "ok", "level", "clipped_share", "rhythm", "burst_s
 _MIN_LEVEL = -75.0
 _MAX_CLIPPED = 0.001
 _MAX_BURSTS = 0.2
-_MAX_STRAY = 0.3
+_MAX_STRAY = 0.25
+# Decibels by which a burst tops the quiet moments of the frames around it.
+_BURST, _AROUND_BURST = 9, 11
 _NOISES = ("handling", "cough", "speech")
 _MIN_RATE, _MAX_RATE = 6, 60
 _MIN_CLARITY = 0.55
@@ -85,8 +88,10 @@ def quality_report(
         - ``no_breathing``: ``BreathCycleDetector()`` finds no breath. In a clip under
           8 s, it is enough that it hears part of one.
         - ``handling_noise``: the spans that ``ArtefactDetector`` calls handling, cough
-          or speech fill over 0.2 of the recording (``burst_share``), or over 0.3 of its
-          worst 5 s (``stray_share``). What a user has marked counts towards neither.
+          or speech fill over 0.2 of the recording (``burst_share``), or over 0.25 of its
+          worst 5 s (``stray_share``). Bursts between inspirations can fill that share
+          too, though they stay in the count, since they may be crackles. What a user
+          has marked counts towards neither.
         - ``implausible_rate``: ``breathing_rate``, in breaths a minute, is under 6 or
           over 60. It is that of the marked breaths if there are any, and NaN with no
           breath. Infants can breathe faster.
@@ -146,6 +151,9 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
         is_noise &= is_clear
     breathing = hear_breathing(sound, ANALYSIS_RATE, gaps=gaps)
     cycles = breathing.cycles
+    is_burst = levels > ndimage.percentile_filter(levels, 20, _AROUND_BURST) + _BURST
+    is_burst &= ~touches(np.c_[cycles.start, cycles.inspiration_end], time, time)
+    strays = signal.convolve([is_noise, is_burst & is_clear], np.ones((1, _BOUT)))
     if recording.cycles is not None:
         cycles = BreathCycles(recording.cycles[:, 0], None, recording.cycles[:, 1])
 
@@ -160,7 +168,7 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
         "burst_share": float(is_noise.mean()),
         "breathing_rate": breathing_rate(cycles),
         "breath_clarity": breathing.clarity,
-        "stray_share": float(np.convolve(is_noise, np.ones(_BOUT)).max() / _BOUT),
+        "stray_share": float(strays.max().round() / _BOUT),
         "usable_share": clear_duration(recording) / recording.duration
         if low < high
         else 0.0,
