@@ -195,6 +195,19 @@ def silence(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndar
     return np.insert(x, rng.choice([0, x.size, rng.integers(x.size)]), hiss)
 
 
+def hiss(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray:
+    """Add steady white noise up to 2,000 Hz, which cannot be repaired."""
+    sound = butterworth(rng.normal(size=x.size), rate, high=2000)
+    return x + level * lung_level(x, rate) * sound / sound.std()
+
+
+def phone(x: np.ndarray, rate: float, level: float, rng: Generator) -> np.ndarray:
+    """Add the buzz of a GSM phone: 217 pulses a second, with each 26th left out."""
+    frame = np.arange(4 * x.size) / (4 * rate) * 26 / 0.12 + rng.uniform(0, 26)
+    sound = resample(1.0 * ((frame % 1 < 1 / 8) & (frame % 26 < 25)), 4 * rate, rate)
+    return x + level * lung_level(x, rate) * (sound - sound.mean()) / sound.std()
+
+
 #: Each kind, and its three levels. Those of added sound are multiples of the RMS that
 #: the recording has between 100 and 1,000 Hz.
 DISTURBANCES: dict[str, tuple[Callable[..., np.ndarray], tuple[float, ...]]] = {

@@ -10,7 +10,7 @@ import os
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, product
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from sklearn_crackles import (
     BreathCycleDetector,
     PatientAverage,
     Recording,
+    quality_report,
 )
 from sklearn_crackles._core._cache import SIZE_VARIABLE
 from sklearn_crackles.dsp._filters import resample
@@ -33,7 +34,7 @@ from sklearn_crackles.pipelines import make_counter
 from training.corpus import REAL_SETS, TOLERANCE, Case, real_cases
 
 from ._breathing import CRACKLE_SHAPES, simulated_breathing, slowed, with_crackles
-from ._disturbances import DISTURBANCES, LUNG_SOUNDS
+from ._disturbances import DISTURBANCES, LUNG_SOUNDS, hiss, phone
 from ._tables import print_table
 
 _RATE, _INSPIRATORY = "expected_crackles_per_second", "inspiratory_crackle_rate"
@@ -310,6 +311,30 @@ def marked(cases: list[Case], n: int, seed: int) -> None:
     print_table("Share of the time that is marked, %", ["Sound", *REAL_SETS], rows)
 
 
+def noise(cases: list[Case], n: int, seed: int) -> None:
+    """Print how often steady noise is flagged, and what it leaves of the crackles."""
+    rng, counter = np.random.default_rng(seed), _counter("adaptive", artefacts=True)
+
+    def cell(source: str, add: Callable[..., np.ndarray], level: float) -> str:
+        clean = _sample(cases, source, True, 2 * n)
+        noisy = [
+            Recording(add(s.samples, s.sample_rate, level, rng), s.sample_rate)
+            for s in clean
+        ]
+        kept = np.nanmedian(counter.transform(noisy) / counter.transform(clean))
+        return f"{quality_report(noisy)['steady_noise'].mean():.0%} ({kept:.0%})"
+
+    forms = [("None", hiss, 0.0)] + [
+        (f"{add.__name__}, {dB} dB", add, 10 ** (dB / 20))
+        for dB, add in product((-20, -10), (hiss, phone))
+    ]
+    print_table(
+        "Share of crackling recordings flagged (and of their crackles that is left)",
+        ["Noise", *REAL_SETS],
+        ([name, *(cell(one, *form) for one in REAL_SETS)] for name, *form in forms),
+    )
+
+
 def cost(cases: list[Case], n: int, folder: str) -> None:
     """Print the processor time and the peak memory of the default counter."""
     os.environ[SIZE_VARIABLE] = "0"
@@ -361,6 +386,7 @@ if __name__ == "__main__":
             "disturbed",
             "slow",
             "marked",
+            "noise",
             "cost",
         ],
         nargs="+",
@@ -387,6 +413,7 @@ if __name__ == "__main__":
         "disturbed": lambda: disturbed(real, n, options.kinds, seed, is_slow=False),
         "slow": lambda: disturbed(real, n, options.kinds, seed, is_slow=True),
         "marked": lambda: marked(real, n, seed),
+        "noise": lambda: noise(real, n, seed),
         "cost": lambda: cost(real, n, folder.name),
     }
     for part in options.only or parts:

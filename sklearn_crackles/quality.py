@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from ._core import check_recordings, map_recordings, name_of
 from ._core._clear import left_out
 from ._core._index import index_of
-from ._typing import FloatArray, Signals
+from ._typing import BoolArray, FloatArray, Signals
 from .artefacts import ArtefactDetector
 from .artefacts._samples import runs_at_extremes
 from .breathing._learned import SURE_BREATHING, hear_breathing
@@ -34,6 +34,7 @@ FLAGS = (
     "handling_noise",
     "implausible_rate",
     "unclear_breaths",
+    "steady_noise",
 )
 # The columns of version 0.1.0 keep their places.
 _FIRST_COLUMNS = [*FLAGS[:4], "ok", "level", "clipped_share", "rhythm", "burst_share"]
@@ -47,6 +48,8 @@ _BURST, _AROUND_BURST = 9, 11
 _NOISES = ("handling", "cough", "speech")
 _MIN_RATE, _MAX_RATE = 6, 60
 _MIN_CLARITY = 0.55
+# In decibels. Hiss 10 dB under the lung sound mostly leaves less than this.
+_MIN_BREATH_TO_NOISE = 9.0
 # Seconds in which a rhythm can be judged.
 _SHORTEST_FOR_RHYTHM = 8
 _FRAME = ANALYSIS_RATE // 20
@@ -77,7 +80,7 @@ def quality_report(
     Returns
     -------
     DataFrame
-        A row for each recording, under the index of ``X``: its ``name``, six flags,
+        A row for each recording, under the index of ``X``: its ``name``, seven flags,
         ``ok`` if none is raised and nothing needs repair, and the measures behind them.
 
         - ``too_quiet``: ``level``, the upper quartile of the RMS between 200 and
@@ -97,11 +100,14 @@ def quality_report(
           breath. Infants can breathe faster.
         - ``unclear_breaths``: no breaths are marked, and ``breath_clarity``, the mean
           probability that the detector gives to the phase that it chose, is under 0.55.
+        - ``steady_noise``: ``breath_to_noise``, by which the loudest twentieth of the
+          breath tops the quietest tenth of the sound between 400 and 1,500 Hz, is under
+          9 dB. Hiss or a phone's buzz then hides crackles.
 
         ``rhythm`` is the autocorrelation of the loudness at the best breathing period,
         or NaN under 8 s. It raises no flag.
 
-        The last columns tell what ``ArtefactDetector`` does.
+        Five columns tell what ``ArtefactDetector`` does.
         ``usable_share`` is the share of time outside artefacts and digital silence.
         ``hum_removed`` and ``dropouts_mended`` flag its repairs, with the
         ``hum_frequency`` in hertz and ``n_dropouts``. The level and the breaths are
@@ -176,6 +182,7 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
         "dropouts_mended": found.n_dropouts > 0,
         "hum_frequency": found.hum_frequency,
         "n_dropouts": found.n_dropouts,
+        "breath_to_noise": _breath_to_noise(sound, is_clear),
     }
     may_be_one_breath = clear_duration(recording) < _SHORTEST_FOR_RHYTHM
     is_breathing = len(breathing.cycles) > 0 or (
@@ -195,7 +202,21 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
     }
     # A bare detector, or a stored model, counts what is not repaired.
     needs_repair = measures["hum_removed"] or measures["dropouts_mended"]
-    return flags | {"ok": not (any(flags.values()) or needs_repair)} | measures
+    is_noisy = measures["breath_to_noise"] < _MIN_BREATH_TO_NOISE
+    is_ok = not (any(flags.values()) or needs_repair or is_noisy)
+    return flags | {"ok": is_ok} | measures | {"steady_noise": is_noisy}
+
+
+def _breath_to_noise(sound: FloatArray, is_clear: BoolArray) -> float:
+    """Return the decibels by which the breath tops steady noise where crackles lie."""
+    if sound.size < 2 * _FRAME or not is_clear.any():
+        return np.nan
+    band = butterworth(sound, ANALYSIS_RATE, low=400, high=1500, order=4)
+    power = band[: is_clear.size * _FRAME].reshape(-1, _FRAME)[is_clear] ** 2
+    # A frame's median hardly hears crackles. For noise, it is 0.455 of the mean.
+    breath = np.quantile(np.median(power, axis=1), 0.95) / 0.455
+    noise = np.quantile(power.mean(axis=1), 0.1)
+    return float(10 * np.log10(breath / noise)) if breath and noise else np.nan
 
 
 def _frame_levels(sound: FloatArray, full_scale: float) -> FloatArray:

@@ -5,7 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_crackles import BreathCycleDetector, Recording, quality_report
+from benchmarks._disturbances import hiss, phone
+from sklearn_crackles import (
+    BreathCycleDetector,
+    Recording,
+    quality_report,
+    read_recording,
+)
 from sklearn_crackles.datasets import load_kauh, load_sprsound
 from sklearn_crackles.quality import FLAGS, clipped_share
 
@@ -26,7 +32,13 @@ def test_each_fault_raises_its_own_flag(cohort):
     ]
     report = quality_report([replace(cohort.data[0], samples=one) for one in faults])
     raised = [{flag for flag in FLAGS if report[flag][k]} for k in range(6)]
-    assert raised[:5] == [set(), set(), {"too_quiet"}, {"clipped"}, {"no_breathing"}]
+    assert raised[:5] == [
+        set(),
+        set(),
+        {"too_quiet"},
+        {"clipped"},
+        {"no_breathing", "steady_noise"},
+    ]
     assert "handling_noise" in raised[5]
     assert report["ok"].tolist() == [True, True, False, False, False, False]
 
@@ -116,3 +128,24 @@ def test_the_usable_share_and_the_repairs_are_those_of_the_step():
     assert report["hum_frequency"][1] == pytest.approx(60, abs=0.2)
     assert report["n_dropouts"].tolist() == [0, 0, 20, 0, 0]
     assert report["ok"].tolist() == [True, False, False, True, True]
+
+
+def test_the_breath_to_noise_of_a_known_contrast():
+    time = np.arange(80_000) / 4000
+    x = np.random.default_rng(0).normal(size=time.size) * np.where(time % 4 < 1, 10, 1)
+    ticks = 100.0 * (np.arange(time.size) % 200 == 0) * (time % 4 < 1)
+    X = [x, 1e-4 * x, np.pad(x, (40_000, 0)), x + ticks, 0 * x]
+    report = quality_report([Recording(one, 4000) for one in X])
+    # The tails of the frames' levels add about 2 dB to the true 20.
+    expected = pytest.approx([22, 22, 22, 22, np.nan], abs=1.5, nan_ok=True)
+    assert report["breath_to_noise"].tolist() == expected
+    assert not report["steady_noise"].any()
+
+
+@pytest.mark.parametrize("add", [hiss, phone])
+def test_noise_that_hides_real_crackles_is_flagged(add, data_folder):
+    x = read_recording(next((data_folder / "kauh").glob("DP23_*"))).samples
+    noisy = add(x, 4000, 0.3, np.random.default_rng(0))
+    report = quality_report([Recording(x, 4000), Recording(noisy, 4000)])
+    assert report["steady_noise"].tolist() == [False, True]
+    assert report["ok"].tolist() == [True, False]

@@ -66,10 +66,11 @@ def analyse(counter: Pipeline, recording: Recording, path: PathLike) -> Analysis
         "duration": n_samples / sample_rate,
         "sample_rate": sample_rate,
         **{name: measure(tally) for name, measure in ANY_MEASURE.items()},
-        **{flag: quality[flag] for flag in FLAGS},
+        **{flag: quality[flag] for flag in FLAGS[:6]},
         "usable_share": tally.duration / sound.duration,
         **{name: is_cleaned and quality[name] for name in _REPAIRS},
         "mark_state": state,
+        **{name: quality[name] for name in ("breath_to_noise", *FLAGS[6:])},
     }
     return Analysis(recording, replace(cleaned, crackles=tally.added), tally, row)
 

@@ -185,7 +185,8 @@ def test_later_columns_follow_the_first(study, run):
     table = table_of(run("analyze sounds/02.wav")[1])
     measures = list(table)[15:18]
     assert list(table)[14] == "handling_noise"
-    assert set(list(table)[11:20]) == {*FLAGS, *measures}
+    assert set(list(table)[11:20]) == {*FLAGS[:6], *measures}
+    assert list(table)[-2:] == ["breath_to_noise", "steady_noise"]
     measures.append("inspiratory_crackle_rate")
     counter = make_pipeline(ArtefactDetector(), AdaptiveDetector(measures=measures))
     assert_allclose(table[measures], counter.transform(["sounds/02.wav"]), rtol=1e-5)
