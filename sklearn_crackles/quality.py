@@ -91,10 +91,10 @@ def quality_report(
         - ``no_breathing``: ``BreathCycleDetector()`` finds no breath. In a clip under
           8 s, it is enough that it hears part of one.
         - ``handling_noise``: the spans that ``ArtefactDetector`` calls handling, cough
-          or speech fill over 0.2 of the recording (``burst_share``), or over 0.25 of its
-          worst 5 s (``stray_share``). Bursts between inspirations can fill that share
-          too, though they stay in the count, since they may be crackles. What a user
-          has marked counts towards neither.
+          or speech fill over 0.2 of the recording (``burst_share``), or over 0.25 of
+          its worst 5 s (``stray_share``). Bursts between inspirations can fill that
+          share too, though they stay in the count, since they may be crackles. What a
+          user has marked counts towards neither.
         - ``implausible_rate``: ``breathing_rate``, in breaths a minute, is under 6 or
           over 60. It is that of the marked breaths if there are any, and NaN with no
           breath. Infants can breathe faster.
