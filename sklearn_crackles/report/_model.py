@@ -224,6 +224,7 @@ class PatientModel:
             warn("it has mains hum or dropouts, which this model does not repair.")
         return {
             "quality": quality,
+            "breath_to_noise": quality["breath_to_noise"],
             "sample_rate": recording.sample_rate,
             **survey(recording, steps),
         }

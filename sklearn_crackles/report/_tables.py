@@ -29,6 +29,9 @@ def _study_tables(subject: Subject) -> Tables:
     rates = subject.findings["sample_rate"][subject.used.index]
     if rates.nunique() > 1:
         described["sample rate"] = rates.map("{:g} Hz".format)
+    if "breath_to_noise" in subject.findings:
+        # A noisier room hides crackles, and so would pass for healthier lungs.
+        described["breath above noise (dB)"] = subject.findings["breath_to_noise"]
     columns = dict.fromkeys(
         subject.covariates + _participants.describing_columns(described)
     )

@@ -192,3 +192,12 @@ def test_a_raised_variance_is_named_just_when_it_was_raised(n_features):
     assert is_raised == (n_features == 10)
     assert ("DeLong's variance, raised for the instab" in report.methods) == is_raised
     assert (f"raised by {a.instability:.0%}" in report.methods) == is_raised
+
+
+def test_a_noisier_room_for_one_group_is_a_caution(frame):
+    rng = np.random.default_rng(0)
+    for row in frame.index[frame["label"] == "control"]:
+        x = frame["data"][row].samples
+        noisy = x + rng.normal(0, x.std() / 3, x.size)
+        frame.at[row, "data"] = replace(frame["data"][row], samples=noisy)
+    assert "differ in breath above noise (dB)" in " ".join(run(frame).cautions)
