@@ -255,6 +255,13 @@ def test_what_two_lungs_share_does_not_make_them_one(hertz, sound, save):
         read_recording(save(np.c_[sound + shared, sound[::-1] + shared]))
 
 
+def test_channels_that_differ_where_crackles_lie_need_a_choice(sound, save):
+    muffled = np.convolve(sound, np.hanning(RATE // 250) * 500 / RATE, "same")
+    for pair in [(muffled, sound), (sound, muffled)]:
+        with pytest.raises(ValueError, match="channels differ"):
+            read_recording(save(np.column_stack(pair)))
+
+
 def test_a_third_channel_or_a_late_echo_still_needs_a_choice(sound, save):
     for other in (sound[::-1], np.roll(sound, RATE // 10)):
         with pytest.raises(ValueError, match="channels differ"):

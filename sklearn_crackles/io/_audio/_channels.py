@@ -26,6 +26,11 @@ _ALIKE, _PARTLY_ALIKE = 0.85, 0.4
 _RATE, _DELAY = 8000, 0.005
 # Hiss is under this many times its median power, in each tenth of a second.
 _STEADY = 2.0
+# Hertz. Crackles lie in these bands, which are too faint to sway a correlation.
+_CRACKLE_BANDS = [(400, 800), (800, 1600)]
+# A band holds more than hiss if this share of its power is unsteady. Another channel
+# lacks that sound if it has under this share of it.
+_LEAST_UNSTEADY, _LEAST_KEPT = 0.1, 0.25
 
 
 class ChannelMeter:
@@ -108,19 +113,26 @@ class ChannelMeter:
                 resample(column, self._sample_rate, _RATE)
                 for column in block.T[[best, *others]]
             )
-            n_unlike += [len(block) * (not _is_same_sound(x, y)) for y in rest]
+            for k, y in enumerate(rest):
+                pair = (x, y) if best < others[k] else (y, x)
+                n_unlike[k] += len(block) * (not _is_same_sound(*pair))
         # The last block may be too short to tell.
         return others[n_unlike < 0.1 * self._count].tolist()
 
 
 def _is_same_sound(x: FloatArray, y: FloatArray) -> bool:
-    """Tell whether two sounds differ only in gain, sign, a tiny delay and noise."""
+    """Tell whether two sounds differ only in gain, sign, a tiny delay and noise.
+
+    ``x`` is the earlier channel, which would be read.
+    """
     frame = round(_SETTLING * _RATE)
     if x.size < 3 * frame or not (np.ptp(x) and np.ptp(y)):
         return np.ptp(x) == np.ptp(y) == 0
     whole = np.array([x - x.mean(), y - y.mean()])
     # Filtered twice, since a strong mains hum gets through once.
     band = signal.sosfilt(np.tile(_band_pass(_RATE), (2, 1)), whole)[:, frame:]
+    if _differ_in_crackles(band, frame):
+        return False
     in_band, _ = _best_match(*band)
     if in_band > _ALIKE:
         return True
@@ -134,6 +146,21 @@ def _is_same_sound(x: FloatArray, y: FloatArray) -> bool:
     rest = band[0] - gain * np.roll(band[1], lag)
     power = rest[: rest.size // frame * frame].reshape(-1, frame).var(axis=1)
     return in_band > _PARTLY_ALIKE or power.max() < _STEADY * np.median(power)
+
+
+def _differ_in_crackles(pair: FloatArray, frame: int) -> bool:
+    """Tell whether a filter took crackles from one, or hiss hides the first one's."""
+    pair = pair[:, : pair.shape[1] // frame * frame] / pair.std(axis=1, keepdims=True)
+    for edges in _CRACKLE_BANDS:
+        sections = signal.butter(4, edges, "bandpass", fs=_RATE, output="sos")
+        power = signal.sosfilt(sections, pair).reshape(2, -1, frame).var(axis=2)[:, 1:]
+        hiss = _STEADY * np.median(power, axis=1, keepdims=True)
+        total, unsteady = power.sum(axis=1), (power - hiss).clip(min=0).sum(axis=1)
+        # The second channel is not read, so its own hiss does no harm.
+        is_lost = [total[1], unsteady[0]] < _LEAST_KEPT * unsteady
+        if (is_lost & (unsteady > _LEAST_UNSTEADY * total)).any():
+            return True
+    return False
 
 
 def _best_match(x: FloatArray, y: FloatArray) -> tuple[float, int]:
