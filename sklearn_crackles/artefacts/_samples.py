@@ -24,6 +24,8 @@ _BESIDE, _BASELINE, _AROUND = 8, 30, 100
 # An edge rings if the sound beside it bends so many times as much as usual. Noise
 # stays under 5.
 _RINGING = 8
+# The sound before the end of a crackle bends so many times as much as that end.
+_TAIL = 2
 # All the edges are crackles if this share of them rings, or if the sound grows across
 # them by this share on average. For dropouts, both are near 0.
 _MANY_RING, _GROWTH = 0.4, 0.12
@@ -66,13 +68,17 @@ def _are_crackles(x: FloatArray, rate: float, spans: IntArray) -> BoolArray:
     bends = np.abs(np.diff(sides, 2))
     usual = bends[..., _BESIDE:].mean(axis=2).min(axis=0)
     rings = bends[..., :_BESIDE].max(axis=(0, 2)) > _RINGING * usual
+    # A crackle that is cut off ends with a step, far smaller than its own bends.
+    near = x.take(spans[..., np.newaxis] + np.arange(-2, 2), mode="clip")
+    step = np.abs(np.diff(near, 2)).max(axis=(1, 2))
+    is_tail = bends[0].max(axis=1) > _TAIL * step
     # One faint crackle cannot be told from a cut, but many together can.
     before, after = sides[..., :_BASELINE]
     height = np.abs(signal.detrend(np.hstack([before[:, ::-1], after])))
     early = height[:, :_BASELINE][:, -_BESIDE:].max(axis=1)
     late = height[:, _BASELINE:][:, :_BESIDE].max(axis=1)
     growth = np.mean((late - early) / (late + early))
-    return rings | (growth > _GROWTH or rings.mean() > _MANY_RING)
+    return rings | is_tail | (growth > _GROWTH or rings.mean() > _MANY_RING)
 
 
 @kernel
