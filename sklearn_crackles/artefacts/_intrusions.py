@@ -28,6 +28,10 @@ _SLOWEST_BREATH = 10.0
 _ODD, _LOUD, _VERY_LOUD = 4, 10, 15
 # Breath noise has a spikiness of 2. Crackles and rubbing have more than this.
 _SPIKY = 3
+# An inspiration crackles if a fifth of it is spikier than this.
+_CRACKLING = 5
+# Seconds by which the start and the end of a found inspiration may be off.
+_LEEWAY = np.array([-0.1, 0.2])
 # A run of crackles that comes only once fills less than this share of a second.
 _LONGER_THAN_CRACKLES = 0.55
 # A breath swells more slowly than this attack.
@@ -60,10 +64,11 @@ def find_intrusions(sound: FloatArray, is_heard: BoolArray) -> Found:
     is_voiced = (n_lines > _WHEEZE_LINES) & (comb > _COMB)
     found += _padded(find_beeps(frames.spectrum), "beep")
     is_open = is_heard & ~_covered(found, is_heard.size)
+    allowance = _LOUD * _in_crackling_inspirations(frames, breaths)
 
     def noises(is_normal: BoolArray) -> Found:
         excess = frames.level - _recurring(frames.level, is_normal, breaths)
-        return _noises(frames, excess.T, is_voiced, is_open)
+        return _noises(frames, excess.T - allowance, is_voiced, is_open)
 
     found += noises(is_heard)
     # A loud noise raises the level that seems to recur, and so hides a softer one.
@@ -97,6 +102,22 @@ def _recurring(
             top = band.argmax()
             band[max(top - reach, 0) : top + reach + 1] = -np.inf
     return np.maximum(rest.max(axis=1), quantile(level[is_normal], 0.5))
+
+
+def _in_crackling_inspirations(frames: Frames, breaths: BreathCycles) -> BoolArray:
+    """Tell which frames lie in an inspiration, if most inspirations crackle.
+
+    Crackles differ from breath to breath far more than breath noise does.
+    """
+    time = np.arange(frames.spikiness.size) / FRAME_RATE
+    spans = np.column_stack([breaths.start, breaths.inspiration_end]) + _LEEWAY
+    peaks = [
+        quantile(frames.spikiness[first:stop], 0.8)
+        for first, stop in np.searchsorted(time, spans)
+    ]
+    if len(peaks) < 2 or np.median(peaks) <= _CRACKLING:
+        return np.zeros(time.size, dtype=np.bool_)
+    return touches(spans, time, time)
 
 
 def _noises(

@@ -71,14 +71,14 @@ def _are_crackles(x: FloatArray, rate: float, spans: IntArray) -> BoolArray:
     # A crackle that is cut off ends with a step, far smaller than its own bends.
     near = x.take(spans[..., np.newaxis] + np.arange(-2, 2), mode="clip")
     step = np.abs(np.diff(near, 2)).max(axis=(1, 2))
-    is_tail = bends[0].max(axis=1) > _TAIL * step
+    rings |= bends[0].max(axis=1) > _TAIL * step
     # One faint crackle cannot be told from a cut, but many together can.
     before, after = sides[..., :_BASELINE]
     height = np.abs(signal.detrend(np.hstack([before[:, ::-1], after])))
     early = height[:, :_BASELINE][:, -_BESIDE:].max(axis=1)
     late = height[:, _BASELINE:][:, :_BESIDE].max(axis=1)
     growth = np.mean((late - early) / (late + early))
-    return rings | is_tail | (growth > _GROWTH or rings.mean() > _MANY_RING)
+    return rings | (growth > _GROWTH or rings.mean() > _MANY_RING)
 
 
 @kernel
