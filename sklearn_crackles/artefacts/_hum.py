@@ -19,6 +19,8 @@ _FRAME = 2048
 _NOISE = 5
 # Decibels by which a few harmonics, or many, must stand out.
 _LONE_LINE, _MANY_LINES = 12.0, 4.0
+# The mains drifts slowly: by at most so many candidates a frame, at so many dB each.
+_MAX_MOVE, _MOVE_COST = 8, 6
 # Seconds: a long sound is treated in blocks that overlap.
 _BLOCK, _OVERLAP, _SHORTEST = 30.0, 2.0, 1.5
 
@@ -105,9 +107,10 @@ def _best_path(lines: np.ndarray, bins: np.ndarray) -> np.ndarray:
     for t in range(1, n_rows):
         for k in range(n_columns):
             best = -np.inf
-            for j in range(max(k - 8, 0), min(k + 9, n_columns)):
-                if total[t - 1, j] - 6 * abs(j - k) > best:
-                    best, origin[t, k] = total[t - 1, j] - 6 * abs(j - k), j
+            for j in range(max(k - _MAX_MOVE, 0), min(k + _MAX_MOVE + 1, n_columns)):
+                score = total[t - 1, j] - _MOVE_COST * abs(j - k)
+                if score > best:
+                    best, origin[t, k] = score, j
             total[t, k] += best
     path = np.empty(n_rows, dtype=np.intp)
     path[-1] = total[-1].argmax()

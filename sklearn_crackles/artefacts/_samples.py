@@ -22,8 +22,8 @@ _BRIEF_CLIP, _CLIP_REACH = 0.006, 0.02
 # that give the baseline, and those that tell how much the sound usually bends.
 _BESIDE, _BASELINE, _AROUND = 8, 30, 100
 # An edge rings if the sound beside it bends so many times as much as usual. Noise
-# stays under 5.
-_RINGING = 8
+# seldom reaches the second.
+_RINGING, _NOISE_BEND = 8, 4.5
 # The sound before the end of a crackle bends so many times as much as that end.
 _TAIL = 2
 # All the edges are crackles if this share of them rings, or if the sound grows across
@@ -31,6 +31,12 @@ _TAIL = 2
 _MANY_RING, _GROWTH = 0.4, 0.12
 # So many brief faults are no chance.
 _MIN_FAULTS = 3
+# Only a step that is so many times the recent ones is tested as a jump, for speed.
+_SUSPECT = 5
+# Doubtful faults are mended too, unless there are so many times as many as sure ones.
+_MOST_DOUBTFUL = 4
+# A recorder's limit shows as so many flat tops, or as so many seconds of them.
+_MIN_TOPS, _SURE_TOP = 3, 0.004
 _ZEROS, _HELD, _JUMP, _DOUBTFUL = range(4)
 
 
@@ -57,7 +63,7 @@ def find_dropouts(x: FloatArray, rate: float) -> IntArray:
     spans = spans + reach[:, np.newaxis] * [-1, 1]
     # Where the sound passes near zero, a lost sample leaves only a faint edge.
     is_like = np.isin(np.diff(spans)[:, 0], np.diff(spans[kind < _JUMP]))
-    is_like &= 4 * np.sum(is_sure) > np.sum(is_like)
+    is_like &= _MOST_DOUBTFUL * np.sum(is_sure) > np.sum(is_like)
     return union(spans[is_sure | is_like].clip(0, x.size))
 
 
@@ -71,7 +77,7 @@ def _are_crackles(x: FloatArray, rate: float, spans: IntArray) -> BoolArray:
     # A crackle that is cut off ends with a step, far smaller than its own bends.
     near = x.take(spans[..., np.newaxis] + np.arange(-2, 2), mode="clip")
     step = np.abs(np.diff(near, 2)).max(axis=(1, 2))
-    rings |= bends[0].max(axis=1) > _TAIL * step
+    rings |= bends[0].max(axis=1) > np.maximum(_TAIL * step, _NOISE_BEND * usual)
     # One faint crackle cannot be told from a cut, but many together can.
     before, after = sides[..., :_BASELINE]
     height = np.abs(signal.detrend(np.hstack([before[:, ::-1], after])))
@@ -134,7 +140,7 @@ def _faults(x: FloatArray, longest: int, low: float, high: float) -> IntArray:
             )
             size = abs(next_bend - bend)
             # A jump bends the sound one way and back; the onset of a crackle, one way.
-            is_jump = size > 5 * roughness and -bend * next_bend > size**2 / 8
+            is_jump = size > _SUSPECT * roughness and -bend * next_bend > size**2 / 8
             if is_jump and _stands_out(x, i, i) > _BARE_JUMP:
                 found.append((_JUMP, i, i))
                 stop = i + 3
@@ -177,7 +183,7 @@ def _clipped_runs(x: FloatArray, rate: float) -> IntArray:
     is_clipped = np.zeros(len(runs), dtype=np.bool_)
     for side in (level < x.mean(), level > x.mean()):
         flat = length[side & is_flat]
-        if flat.size >= 3 or flat.sum() >= max(0.004 * rate, 4):
+        if flat.size >= _MIN_TOPS or flat.sum() >= max(_SURE_TOP * rate, 4):
             # In coarse steps, the next value is at least as common as the extreme.
             distance = np.abs(x[:: 1 + x.size // 2**20] - level[side][0])
             next_ = distance[distance > _CLIP_MARGIN * distance.max()].min(
