@@ -11,13 +11,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sklearn.pipeline import make_pipeline
 
-from benchmarks import _disturbances
+from benchmarks import _breathing, _disturbances
 from sklearn_crackles import (
     AdaptiveDetector,
     ArtefactDetector,
     IEMFDSeparator,
     Recording,
     cut_windows,
+    read_recording,
 )
 from sklearn_crackles.datasets import load_kauh, make_crackle, make_ipf_cohort
 
@@ -229,3 +230,51 @@ def test_a_slow_deep_breath_is_no_cough():
     hiss = np.random.default_rng(0).normal(size=time.size)
     x = flow * signal.lfilter(*signal.butter(2, 400, fs=4000), hiss)
     assert len(detect(x + np.sin(2 * np.pi * 20 * time))) == 0
+
+
+@settings(max_examples=25, derandomize=True)
+@given(st.floats(6, 60), st.floats(3, 25), st.integers(0, 1000))
+def test_breathing_at_any_pace_and_depth_is_not_marked(pace, contrast, seed):
+    x, _ = _breathing.simulated_breathing(pace, contrast, np.random.default_rng(seed))
+    assert len(detect(x)) == 0
+
+
+def slow_breaths(period, rate, crackle):
+    """Make 20 s with eight crackles in each inspiration."""
+    time = np.arange(20 * rate) / rate
+    flow = 1 + 6 * np.sin(np.pi * np.minimum((time - 0.5) % period / 1.6, 1))
+    band = signal.butter(2, [100, 500], "band", fs=rate, output="sos")
+    x = signal.sosfilt(band, np.random.default_rng(0).normal(size=time.size))
+    x *= flow / x.std()
+    for onset in np.add.outer(
+        np.arange(0.5, 18, period), np.linspace(0.8, 1.4, 8)
+    ).flat:
+        x[round(onset * rate) :][: crackle.size] += 80 * crackle
+    return time, x / 500
+
+
+@pytest.mark.parametrize("wave", [np.sin, np.cos])
+@pytest.mark.parametrize(("period", "rate"), [(3, 4000), (5.5, 8000), (10, 44_100)])
+def test_abrupt_crackles_in_slow_breaths_pass_untouched(period, rate, wave):
+    time = np.arange(round(0.006 * rate)) / rate
+    crackle = wave(2 * np.pi * 350 * time) * np.exp(-time / 0.0015)
+    sound = Recording(slow_breaths(period, rate, crackle)[1], rate)
+    (passed,) = ArtefactDetector().transform([sound])
+    assert passed.samples is sound.samples
+    assert len(passed.artefacts) == 0
+
+
+def test_handling_is_still_marked_in_slow_breathing():
+    time, x = slow_breaths(7, 4000, make_crackle(0.0009, 0.006, 4000))
+    found = detect(x + 5 * disturbance("handling", time))
+    assert share_marked(found, 5, 6) > 0.95
+    assert np.diff(found.intervals).sum() < 1.5
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["41017156_1.6_0_p1_1978", "40138127_14.7_0_p4_140", "40969263_4.0_0_p2_2067"],
+)
+def test_the_few_loud_breaths_of_a_child_are_kept(name, data_folder):
+    sound = read_recording(data_folder / "sprsound" / "train_wav" / f"{name}.wav")
+    assert np.diff(detect(sound.samples, sound.sample_rate).intervals).sum() < 0.5
