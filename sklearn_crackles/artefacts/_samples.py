@@ -37,6 +37,8 @@ _SUSPECT = 5
 _MOST_DOUBTFUL = 4
 # A recorder's limit shows as so many flat tops, or as so many seconds of them.
 _MIN_TOPS, _SURE_TOP = 3, 0.004
+# Samples that are looked at in one piece, so that an hour needs little memory.
+_BLOCK = 2**20
 _ZEROS, _HELD, _JUMP, _DOUBTFUL = range(4)
 
 
@@ -156,8 +158,12 @@ def _faults(x: FloatArray, longest: int, low: float, high: float) -> IntArray:
 def runs_at_extremes(x: FloatArray, low: float, high: float) -> IntArray:
     """Return the spans of samples that lie at the lowest or the highest value."""
     margin = _CLIP_MARGIN * (high - low)
-    sides = [x <= low + margin, x >= high - margin] if low < high else [x < low]
-    return np.vstack([spans_of(at) for at in sides])
+    lows, highs = [np.empty((0, 2), dtype=np.intp)], [np.empty((0, 2), dtype=np.intp)]
+    for first in range(0, x.size if low < high else 0, _BLOCK):
+        block = x[first : first + _BLOCK]
+        lows.append(first + spans_of(block <= low + margin))
+        highs.append(first + spans_of(block >= high - margin))
+    return np.vstack([union(np.vstack(runs)) for runs in (lows, highs)])
 
 
 def clipped_stretches(x: FloatArray, rate: float) -> FloatArray:
@@ -185,7 +191,7 @@ def _clipped_runs(x: FloatArray, rate: float) -> IntArray:
         flat = length[side & is_flat]
         if flat.size >= _MIN_TOPS or flat.sum() >= max(_SURE_TOP * rate, 4):
             # In coarse steps, the next value is at least as common as the extreme.
-            distance = np.abs(x[:: 1 + x.size // 2**20] - level[side][0])
+            distance = np.abs(x[:: 1 + x.size // _BLOCK] - level[side][0])
             next_ = distance[distance > _CLIP_MARGIN * distance.max()].min(
                 initial=np.inf
             )
