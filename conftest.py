@@ -1,11 +1,12 @@
 """What the tests and the docstring examples share."""
 
+from collections.abc import Callable
 from importlib.util import find_spec
 
 import pytest
 
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles import _limits
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 
 pytest_plugins = ["tests.deep.tiny_models"]
 
@@ -33,3 +34,14 @@ def _download_nothing(request: pytest.FixtureRequest) -> None:
 def no_cache(monkeypatch: pytest.MonkeyPatch) -> None:
     """Compute everything afresh, for a test that counts calls or compares two runs."""
     monkeypatch.setenv(SIZE_VARIABLE, "0")
+
+
+@pytest.fixture
+def long_sounds(monkeypatch: pytest.MonkeyPatch) -> Callable[[], None]:
+    """Return a function after which any sound of over 1,000 samples counts as long."""
+
+    def start() -> None:
+        monkeypatch.setattr(_limits, "LONG_SOUND", 1000)
+        IN_MEMORY.clear()
+
+    return start

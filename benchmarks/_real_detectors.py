@@ -18,7 +18,7 @@ from sklearn_crackles import (
     Recording,
     make_ipf_pipeline,
 )
-from sklearn_crackles._core._stateless import run_to_last_step
+from sklearn_crackles._core._chains import run_to_last_step
 from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
 from sklearn_crackles.detection._adaptive import linear_candidates, network_candidates
 from sklearn_crackles.dsp._envelopes import ANALYSIS_RATE

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._store import SIZE_VARIABLE
 
 ROOT = Path(__file__).parents[1]
 

@@ -22,7 +22,8 @@ from sklearn.metrics import roc_auc_score
 
 import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, Recording
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core import Batch
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.cli import main
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.datasets._crackles import band_limited_crackle
@@ -39,6 +40,9 @@ _MEASURES = ("expected_crackles_per_second", "inspiratory_crackle_rate")
 _FITS = [(10, 1), (20, 1), (40, 1), (40, 3)]  # Patients, and the strength.
 _N_DRAWS, _N_SHUFFLES = 40, 60
 
+# What was found in each real sound, by the name of the recording that stands in for it.
+_EVIDENCE: dict[str | None, object] = {}
+
 _RATE = 4000
 _TIME = np.arange(80) / _RATE
 
@@ -46,7 +50,7 @@ _TIME = np.arange(80) / _RATE
 class Labelled(NamedTuple):
     """Sounds as weights that never saw their patient describe them."""
 
-    outlines: np.ndarray
+    stand_ins: np.ndarray
     crackles: np.ndarray
     patient: np.ndarray
 
@@ -54,7 +58,11 @@ class Labelled(NamedTuple):
 def labels() -> None:
     """Print the AUC for crackles, and its gain from the labels of some patients."""
     headings = [f"{n} patients, strength {strength}" for n, strength in _FITS]
-    rows = (row for name, data in _labelled_sets() for row in _gain_rows(name, data))
+    sets = list(_labelled_sets())
+    with mock.patch.object(
+        AdaptiveDetector, "_evidence", lambda _, stand_in: _EVIDENCE[stand_in.name]
+    ):
+        rows = [row for name, data in sets for row in _gain_rows(name, data)]
     print_table(
         f"AUC in the other patients: mean gain (SD) over {_N_DRAWS} draws",
         ["Sound", "Measure", "Unadapted", *headings],
@@ -80,7 +88,7 @@ def _labelled_sets() -> Iterator[tuple[str, Labelled]]:
 def _describe(
     data: dict, rows: Sequence[int], part_of: Callable[[object], str]
 ) -> Labelled:
-    outlines = np.empty(len(rows), dtype=object)
+    stand_ins = np.empty(len(rows), dtype=object)
     for place, row in enumerate(rows):
         sound, ensemble = (
             data["data"][row],
@@ -92,13 +100,15 @@ def _describe(
             mock.patch.dict(os.environ, {SIZE_VARIABLE: "0"}),
             mock.patch.object(_adaptive, "shipped_ensemble", return_value=ensemble),
         ):
-            (outlines[place],) = AdaptiveDetector()._outlines_of([sound])
-    return Labelled(outlines, data["crackles"][rows], data["patient"][rows])
+            (evidence,) = Batch([sound]).map(AdaptiveDetector()._evidence)
+        stand_ins[place] = Recording(np.zeros(1), 1, name=str(len(_EVIDENCE)))
+        _EVIDENCE[stand_ins[place].name] = evidence
+    return Labelled(stand_ins, data["crackles"][rows], data["patient"][rows])
 
 
 def _gain_rows(name: str, data: Labelled) -> Iterator[list[str]]:
-    outlines, crackles, patient = data
-    plain = AdaptiveDetector(measures=_MEASURES).transform(outlines)
+    stand_ins, crackles, patient = data
+    plain = AdaptiveDetector(measures=_MEASURES).transform(stand_ins)
     columns = [[f"{auc:.3f}" for auc in _aucs(crackles, plain)]]
     for n_patients, strength in _FITS:
         if n_patients > np.unique(patient).size - 20:
@@ -109,8 +119,8 @@ def _gain_rows(name: str, data: Labelled) -> Iterator[list[str]]:
         )
         gains = []
         for seen in _draws(data, n_patients):
-            detector.fit(outlines[seen], crackles[seen], patient[seen])
-            adapted, truth = detector.transform(outlines[~seen]), crackles[~seen]
+            detector.fit(stand_ins[seen], crackles[seen], patient[seen])
+            adapted, truth = detector.transform(stand_ins[~seen]), crackles[~seen]
             gains.append(_aucs(truth, adapted) - _aucs(truth, plain[~seen]))
         columns.append([f"{g.mean():+.3f} ({g.std():.2f})" for g in np.array(gains).T])
     yield from ([name, *row] for row in zip(_MEASURES, *columns, strict=True))

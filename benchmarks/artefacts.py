@@ -18,9 +18,8 @@ import soundfile
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import Pipeline
 
-from sklearn_crackles import ArtefactDetector, PatientAverage, Recording
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles.detection._marks import clear_seconds
+from sklearn_crackles import ArtefactDetector, HEEDetector, PatientAverage, Recording
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.dsp._filters import resample
 from sklearn_crackles.pipelines import make_counter
 from training.corpus import REAL_SETS, Case, real_cases
@@ -149,7 +148,10 @@ def marked(cases: list[Case], n: int, seed: int) -> None:
 
     def share(sounds: list[Recording], spans: list[np.ndarray]) -> str:
         pairs = zip(step.transform(sounds), spans, strict=True)
-        clear = sum(clear_seconds(sound, *own.T).sum() for sound, own in pairs)
+        clear = sum(
+            HEEDetector()._findings(sound, ()).clear_seconds(own).sum()
+            for sound, own in pairs
+        )
         return f"{100 * (1 - clear / np.diff(np.vstack(spans)).sum()):.1f}"
 
     sets = [[c for c in cases if c.source == source] for source in REAL_SETS]

@@ -26,7 +26,7 @@ from sklearn_crackles import (
     WaveformDetector,
 )
 from sklearn_crackles._core._clear import ClearPart
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles._core._store import IN_MEMORY
 from sklearn_crackles.datasets import make_ipf_cohort
 from sklearn_crackles.detection._adaptive import network_candidates
 from sklearn_crackles.evaluation._ranking import fold_auc

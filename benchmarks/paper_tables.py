@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 
 import sklearn_crackles as skc
 from sklearn_crackles import metrics
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.datasets import CRACKLE_CASES, load_kauh, make_crackle_signals
 from sklearn_crackles.metrics._separation import two_cycle_durations
 

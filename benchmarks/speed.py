@@ -26,8 +26,7 @@ from threadpoolctl import threadpool_limits
 
 import sklearn_crackles as skc
 from sklearn_crackles import dsp
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.datasets import load_kauh, make_crackle_signals, make_ipf_cohort
 from sklearn_crackles.evaluation import _candidates
 from sklearn_crackles.pipelines import make_counter
@@ -145,7 +144,9 @@ def folds(bench: Bench) -> Rows:
         with mock.patch.dict(os.environ, {SIZE_VARIABLE: ""}):
             model.fit(patients, y)
             (ahead,) = bench.best_times(run, least=1)
-            with mock.patch.object(_candidates, "place_heads", lambda one: (one, [])):
+            with mock.patch.object(
+                _candidates, "place_stand_ins", lambda one: (one, [])
+            ):
                 (cached,) = bench.best_times(run, least=1)
         yield [name, f"{cached:.2f}", f"{ahead:.2f}"]
 

@@ -8,6 +8,10 @@ import os
 
 from ._typing import PathLike
 
+#: A sound of more samples than this is long: 190 s at 44.1 kHz. It is read into a
+#: temporary file, and the methods that work at 4 kHz take it at that rate.
+LONG_SOUND = 2**23
+
 _DEFAULTS = {
     "SKLEARN_CRACKLES_MAX_DURATION": 4 * 3600,
     "SKLEARN_CRACKLES_MAX_SAMPLES": 1e9,

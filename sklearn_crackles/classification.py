@@ -13,7 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._core._input import is_item
-from ._core._names import column_names
+from ._core._tables import column_names
 from ._labels import disease_label, may_be_recoded
 from ._notices import warn
 from ._typing import BoolArray, FloatArray

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +26,8 @@ _LONGEST_PAUSE = 0.6
 class _Columns:
     """Equally long arrays, one entry an event."""
 
-    #: What a detector proposed, if these events are that or a correction of it; or
-    #: ``Unrecorded``. It is no field, so a selection keeps it and ``replace`` does not.
+    #: What a detector proposed, if these events are that or a correction of it. It is
+    #: no field, so a selection keeps it and ``replace`` does not.
     _proposed: ClassVar[Any] = None
 
     def _correcting(self, proposed: Any) -> Self:
@@ -176,22 +176,6 @@ class CrackleEvents(_Columns):
         frame = super().to_frame().drop(columns="marked_kind", errors="ignore")
         return frame.assign(kind=self.kind)
 
-    def _within(self, start: float, end: float, shift: float) -> Self:
-        """Return those that start in a span, with times counted from ``shift``."""
-        own = self[(self.onset >= start) & (self.onset < end)]
-        moved = replace(
-            own,
-            onset=(own.onset - shift).clip(min=0),
-            offset=(own.offset - shift).clip(min=0),
-            deflection_start=own.deflection_start - shift,
-        )
-        if not isinstance(self._proposed, CrackleEvents):
-            return moved
-        # Shifted times round differently, so the proposals are made from the marks.
-        is_added, deleted = _is_new(own, self._proposed), corrections(self)[1]
-        deleted = replace(deleted)._within(start, end, shift)
-        return moved._correcting(joined(moved[~is_added], deleted))
-
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class BreathCycles(_Columns):
@@ -220,51 +204,6 @@ class BreathCycles(_Columns):
     def intervals(self) -> FloatArray:
         """Start and end as an ``(n, 2)`` array, the form of ``Recording.cycles``."""
         return np.column_stack([self.start, self.end])
-
-
-class Unrecorded(NamedTuple):
-    """The mark of a label file that looks exported, but lists no proposals."""
-
-    #: Its breaths, by which the exporting method is known even without crackles.
-    cycles: BreathCycles
-    #: Whether it says nothing of crackles, unless it proves to be an export.
-    may_omit_crackles: bool = False
-
-
-class MarkOrigin(NamedTuple):
-    """What a recording keeps of its label files, to tell proposals from edits."""
-
-    #: The breaths as they were read, if a detector may have proposed them.
-    cycles: BreathCycles | None
-    #: The artefacts, if a detector proposed just these.
-    artefacts: FloatArray | None
-    #: The samples and their rate before any step, if proposals must be found again.
-    sound: tuple[FloatArray, float] | None
-
-
-def milliseconds(seconds: FloatArray) -> np.ndarray:
-    """Round times, alike before and after a label file has rounded them."""
-    written = [round(round(float(time), 6) * 1000) for time in seconds]
-    return np.array(written, dtype=np.int64)
-
-
-def corrections(
-    marks: CrackleEvents, proposed: CrackleEvents | None = None
-) -> tuple[CrackleEvents, CrackleEvents]:
-    """Return the marks that were added, and the proposals that were deleted.
-
-    A proposal that was moved, or given another kind, is among both.
-    """
-    proposed = marks._proposed if proposed is None else proposed
-    return marks[_is_new(marks, proposed)], proposed[_is_new(proposed, marks)]
-
-
-def _is_new(events: CrackleEvents, others: CrackleEvents) -> BoolArray:
-    own, known = (
-        np.char.add(milliseconds(one.onset).astype(str), one.kind)
-        for one in (events, others)
-    )
-    return ~np.isin(own, known)
 
 
 def joined(first: CrackleEvents, second: CrackleEvents) -> CrackleEvents:

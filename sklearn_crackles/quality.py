@@ -1,24 +1,21 @@
 """Whether a recording is fit to count crackles in."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._core import check_recordings, map_recordings, name_of
-from ._core._clear import left_out
-from ._core._index import index_of
+from ._core import Batch, check_recordings
+from ._core._clear import clear_duration, left_out
+from ._core._tables import index_of
 from ._typing import FloatArray, Signals
 from .artefacts import ArtefactDetector
 from .artefacts._samples import runs_at_extremes
 from .breathing._learned import SURE_BREATHING, hear_breathing
 from .breathing._loudness import band_loudness, rhythm
-from .detection._corrections import own_marks
-from .detection._marks import clear_duration
 from .dsp._envelopes import ANALYSIS_RATE, analysis_sound
 from .dsp._filters import butterworth, resample
 from .dsp._spans import touches
-from .events import BreathCycles, breathing_rate
+from .events import breathing_rate
 from .recording import Recording
 
 if TYPE_CHECKING:
@@ -115,25 +112,20 @@ def quality_report(
 
     items = check_recordings(X, sample_rate)
     progress = "quality_report" if verbose else None
-    rows = map_recordings(
-        assess, items, n_jobs=n_jobs, prefer="threads", progress=progress
-    )
-    report = pd.DataFrame(rows, index=index_of(X))
+    batch = Batch(items, n_jobs=n_jobs, prefer="threads", progress=progress)
+    report = pd.DataFrame(batch.map(assess), index=index_of(X))
     report = report[[*_FIRST_COLUMNS, *report.columns.drop(_FIRST_COLUMNS)]]
-    report.insert(0, "name", [name_of(item, k) for k, item in enumerate(items)])
+    report.insert(0, "name", batch.names)
     return report
 
 
-def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, Any]:
-    """Return one row of :func:`quality_report`, less the name.
-
-    ``clipped`` is the :func:`clipped_share` of a sound that has since been resampled.
-    """
+def assess(recording: Recording) -> dict[str, Any]:
+    """Return one row of :func:`quality_report`, less the name."""
     x, rate = recording.original.samples, recording.original.sample_rate
     low, high = x.min(), x.max()
     step = ArtefactDetector()
     found, repaired = step._examined(recording)
-    recording = step._marked(own_marks(recording), found)
+    recording = step._marked(recording, found)
     gaps = left_out(recording)
     sound = x if repaired is None else repaired
     sound = sound if rate == ANALYSIS_RATE else resample(sound, rate, ANALYSIS_RATE)
@@ -145,15 +137,14 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
     if not np.array_equal(np.asarray(recording.artefacts), found.intervals):
         is_noise &= is_clear
     breathing = hear_breathing(sound, ANALYSIS_RATE, gaps=gaps)
-    cycles = breathing.cycles
-    if recording.cycles is not None:
-        cycles = BreathCycles(recording.cycles[:, 0], None, recording.cycles[:, 1])
+    marked = recording._edits.breaths
+    cycles = breathing.cycles if marked is None else marked
 
     measures = {
         "level": float(
             np.quantile(levels[is_clear] if is_clear.any() else levels, 0.75)
         ),
-        "clipped_share": clipped_share([x], low, high) if clipped is None else clipped,
+        "clipped_share": _clipped_share(x, low, high),
         "rhythm": rhythm(band_loudness(analysis_sound(sound, ANALYSIS_RATE)))
         if recording.duration >= _SHORTEST_FOR_RHYTHM
         else np.nan,
@@ -182,7 +173,7 @@ def assess(recording: Recording, *, clipped: float | None = None) -> dict[str, A
         "implausible_rate": len(cycles) > 0
         and not _MIN_RATE <= measures["breathing_rate"] <= _MAX_RATE,
         "unclear_breaths": is_breathing
-        and recording.cycles is None
+        and marked is None
         and breathing.clarity < _MIN_CLARITY,
     }
     # A bare detector, or a stored model, counts what is not repaired.
@@ -199,14 +190,10 @@ def _frame_levels(sound: FloatArray, full_scale: float) -> FloatArray:
     return 10 * np.log10(power + 1e-16)
 
 
-def clipped_share(blocks: Iterable[FloatArray], low: float, high: float) -> float:
+def _clipped_share(x: FloatArray, low: float, high: float) -> float:
     """Return the share of samples in flat runs at a sound's extremes.
 
     Only runs count, since every sound touches its own extremes once.
     """
-    n_clipped = n_samples = 0
-    for x in blocks:
-        n_samples += x.size
-        lengths = np.diff(runs_at_extremes(x, low, high))
-        n_clipped += lengths[lengths > 1].sum()
-    return float(n_clipped / n_samples)
+    lengths = np.diff(runs_at_extremes(x, low, high))
+    return float(lengths[lengths > 1].sum() / x.size)

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from ._edits import Edits, MarkOrigin, resolve_edits
 from ._player import sound_html
 from ._typing import FloatArray
 from ._validation import check_number
-from .events import CrackleEvents, MarkOrigin
+from .events import BreathCycles, CrackleEvents
 
 __all__ = ["Recording", "RecordingSet"]
 
@@ -116,6 +118,15 @@ class Recording:
         """The sound before any whitening or separation."""
         return self if self.source is None else self.source.original
 
+    @cached_property
+    def _edits(self) -> Edits:
+        """Those of the marked breaths and crackles that a user made or changed."""
+        breaths = None
+        if self.cycles is not None:
+            start, end = self.cycles.T
+            breaths = BreathCycles(start, self.inspiration_end, end)
+        return resolve_edits(breaths, self.crackles, self._origin)
+
     @property
     def _is_whitened(self) -> bool:
         return self._unseparated.source is not None
@@ -124,6 +135,11 @@ class Recording:
     def _unseparated(self) -> "Recording":
         """The sound that went into the separator, if there was one."""
         return self if self.source is None else self.source
+
+    def _with_breaths(self, breaths: BreathCycles) -> "Recording":
+        """Copy with other breaths, which later steps then use as they are."""
+        marks = breaths.intervals, breaths.inspiration_end
+        return replace(self, cycles=marks[0], inspiration_end=marks[1], _origin=None)
 
     def _with_samples(self, samples: FloatArray, **changes: Any) -> "Recording":
         """Copy with new samples, taking over the array to spare a copy of it."""
@@ -138,12 +154,16 @@ class Recording:
     ) -> np.ndarray:
         return (np.array if copy else np.asarray)(self.samples, dtype=dtype)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_edits"}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         for key, value in state.items():
             if isinstance(value, np.ndarray):
                 # Dask may deliver it unaligned, and NumPy then rounds sums differently.
-                state[key] = np.require(value, requirements="A")
-                state[key].flags.writeable = False
+                aligned = np.require(value, requirements="A")
+                aligned.flags.writeable = False
+                state[key] = aligned.view()
         self.__dict__.update(state)
 
     def __repr__(self) -> str:
@@ -231,11 +251,22 @@ class RecordingSet(Sequence[Recording]):
 
 
 def _frozen(values: np.ndarray) -> FloatArray:
-    """Return float64 values that nobody can change, copying only if needed."""
-    if values.flags.writeable or not values.flags.owndata or values.dtype != np.float64:
+    """Return float64 values that nobody can change, copying only if needed.
+
+    The result is a view of read-only memory, whose flag NumPy refuses to clear.
+    """
+    owner = values if values.base is None else values.base
+    is_frozen = (
+        values.dtype == np.float64
+        and values.flags.c_contiguous
+        and type(owner) in (np.ndarray, memoryview)
+        and memoryview(owner).readonly  # type: ignore[arg-type]
+        and owner.nbytes == values.nbytes
+    )
+    if not is_frozen:
         values = np.array(values, dtype=np.float64)
         values.flags.writeable = False
-    return values
+    return values.view() if values.base is None else values
 
 
 def _check_samples(samples: ArrayLike) -> FloatArray:
@@ -251,7 +282,7 @@ def _check_samples(samples: ArrayLike) -> FloatArray:
     if sound.size == 0:
         raise ValueError("the recording is empty.")
     sound = _frozen(sound)
-    if not np.isfinite(sound).all():
+    if not (np.isfinite(sound.min()) and np.isfinite(sound.max())):
         first = np.flatnonzero(~np.isfinite(sound))[0]
         kind = "NaN" if np.isnan(sound[first]) else "infinity"
         raise ValueError(f"the sound contains {kind}, first at sample {first}.")

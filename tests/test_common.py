@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import sklearn_crackles
 from sklearn_crackles import HEEDetector, LungSoundFilter, PatientAverage, Recording
 from sklearn_crackles._core import KeepsIndex, RecordingStep, SoundStep, TableStep
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.deep import SpectrogramImage
 from sklearn_crackles.deep._base import BaseVGG16
 

@@ -3,6 +3,6 @@
 Importing this package installs it. No other module knows of an earlier release.
 """
 
-from . import _pickles
+from . import _exports, _pickles
 
-__all__ = ["_pickles"]
+__all__ = ["_exports", "_pickles"]

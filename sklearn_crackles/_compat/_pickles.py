@@ -7,10 +7,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import _edits, events
 from ..breathing import BreathCycleDetector
 from ..classification import NOCBCThresholdClassifier, _find_column
-from ..detection import AdaptiveDetector, HEEDetector, WaveformDetector
-from ..detection._base import BaseDetector
+from ..detection import (
+    AdaptiveDetector,
+    BaseDetector,
+    HEEDetector,
+    WaveformDetector,
+    _adaptation,
+)
 from ..evaluation import NestedResult
 from ..events import FINE_LIMIT
 from ..patients import PatientAverage
@@ -22,11 +28,15 @@ State: TypeAlias = dict[str, Any]
 _MOVED = {
     "_base": "_core",
     "_base._fingerprint": "_core._fingerprint",
-    "_base._index": "_core._index",
+    "_base._index": "_core._tables",
 }
 
 for old, new in _MOVED.items():
     sys.modules[f"sklearn_crackles.{old}"] = import_module(f"sklearn_crackles.{new}")
+
+# Classes that have left a module which is still there, or that have a new name.
+vars(events).update(MarkOrigin=_edits.MarkOrigin, Unrecorded=_edits.Unrecorded)
+vars(_adaptation).update(Correction=_adaptation.Reweighting)
 
 
 def _upgrades(kind: Any) -> Callable[[Callable[[State], State]], None]:

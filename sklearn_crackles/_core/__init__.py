@@ -1,11 +1,12 @@
-"""What all estimators share: the input check, the per-recording map, the cache."""
+"""What all estimators share. A recording goes from ``_steps`` through ``_map``."""
 
-from ._index import KeepsIndex
 from ._input import Item, check_recordings, load, name_of
-from ._parallel import map_recordings
-from ._step import RecordingStep, SoundStep, TableStep
+from ._map import Batch
+from ._steps import RecordingStep, SoundStep, TableStep
+from ._tables import KeepsIndex
 
 __all__ = [
+    "Batch",
     "Item",
     "KeepsIndex",
     "RecordingStep",
@@ -13,6 +14,5 @@ __all__ = [
     "TableStep",
     "check_recordings",
     "load",
-    "map_recordings",
     "name_of",
 ]

@@ -1,47 +1,40 @@
 """The clear part of a recording: all but its artefacts and its digital silence."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
+from functools import partial
 
 import numpy as np
 
+from .. import _limits
 from .._typing import FloatArray, IntArray
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample
 from ..dsp._inpainting import inpaint
-from ..dsp._spans import complement, digital_silence, may_hold_silence, union
+from ..dsp._spans import complement, digital_silence, union
 from ..events import CrackleEvents
 from ..recording import Recording
-from ._loading import _LONG_FILE
+from ._keys import key_of, samples_key
+from ._store import cached
 
 # Seconds on each side of a join that are redrawn, so that it makes no click.
 _SEAM = 0.01
 
-_silences: "WeakKeyDictionary[Recording, FloatArray]" = WeakKeyDictionary()
 
-
-def as_streamed(recording: Recording) -> Recording:
-    """Return a long sound as it would be read from its file, at the analysis rate."""
-    rate = recording.sample_rate
-    if len(recording) <= _LONG_FILE or rate <= ANALYSIS_RATE:
+def shrunk(recording: Recording) -> Recording:
+    """Return a long sound at the analysis rate, to spare memory; others as they are."""
+    x, rate = recording.samples, recording.sample_rate
+    if x.size <= _limits.LONG_SOUND or rate <= ANALYSIS_RATE:
         return recording
-    samples = resample(recording.samples, rate, ANALYSIS_RATE)
+    key = key_of(resample, samples_key(recording))
+    samples = cached(key, partial(resample, x, rate, ANALYSIS_RATE))
     return recording._with_samples(samples, sample_rate=ANALYSIS_RATE)
 
 
 def silence_of(recording: Recording) -> FloatArray:
     """Return the spans of digital silence in the sound as recorded, in seconds."""
     sound = recording.original
-    if sound not in _silences and not may_hold_silence(
-        sound.samples, sound.sample_rate
-    ):
-        _silences[sound] = np.empty((0, 2))
-    if sound not in _silences:
-        # Resampling blurs the edges, so a long sound gets those of its streamed file.
-        read = as_streamed(sound)
-        spans = digital_silence(read.samples, read.sample_rate)
-        _silences[sound] = np.where(spans < read.duration, spans, sound.duration)
-    return _silences[sound]
+    key = key_of(digital_silence, samples_key(sound))
+    return cached(key, partial(digital_silence, sound.samples, sound.sample_rate))
 
 
 def left_out(recording: Recording) -> FloatArray:
@@ -51,6 +44,11 @@ def left_out(recording: Recording) -> FloatArray:
         return spans
     start, end = recording.artefacts.T
     return union(np.vstack([spans, recording.artefacts[start < end]]))
+
+
+def clear_duration(recording: Recording) -> float:
+    """Return the seconds outside the artefacts and the digital silence."""
+    return float(np.diff(complement(left_out(recording), recording.duration)).sum())
 
 
 class ClearPart:
@@ -64,7 +62,7 @@ class ClearPart:
     recording : Recording
         The sound, with its marks.
     only_4_khz : bool, default=False
-        Whether a long sound may be resampled first, as its file would be.
+        Whether a long sound may be resampled first.
 
     Attributes
     ----------
@@ -77,10 +75,8 @@ class ClearPart:
         gaps = left_out(recording)
         self._kept = complement(gaps, recording.duration)
         self._is_whole = len(gaps) == 0
-        if only_4_khz and not self._is_whole:
-            recording = as_streamed(recording)
-        self._whole = recording
-        self.sound = recording if self._is_whole else self._splice(recording)
+        self._whole = shrunk(recording) if only_4_khz else recording
+        self.sound = self._whole if self._is_whole else self._splice(self._whole)
 
     def _pieces(self, rate: float, size: int) -> IntArray:
         pieces = np.round(self._kept * rate).astype(np.intp).clip(max=size)
@@ -92,7 +88,14 @@ class ClearPart:
         x = np.concatenate([recording.samples[a:b] for a, b in pieces] or [np.zeros(1)])
         joins = np.diff(pieces).cumsum()[:-1, np.newaxis]
         seams = joins + round(_SEAM * rate) * np.array([-1, 1])
-        inpaint(x, union(seams.clip(0, x.size)), rate, n_fits=1)
+        seams = union(seams.clip(0, x.size))
+        redrawn = np.concatenate([seams[:0, 0], *(np.arange(*one) for one in seams)])
+
+        def redraw() -> FloatArray:
+            inpaint(x, seams, rate, n_fits=1)
+            return x[redrawn]
+
+        x[redrawn] = cached(key_of(inpaint, samples_key(recording), pieces), redraw)
         x.flags.writeable = False
         source = None if recording.source is None else self._splice(recording.source)
         return Recording(x, rate, name=recording.name, source=source)

@@ -1,7 +1,7 @@
-"""The one check of ``X``."""
+"""The one check of ``X``, and the one loader."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,10 +14,13 @@ from .._notices import warn
 from .._typing import PathLike, Signals
 from ..io import read_recording
 from ..recording import Recording
-from ._names import column_names
+from ._tables import column_names
 
 #: A checked row of ``X``: sound in memory, or a file that has not been read yet.
 Item: TypeAlias = Recording | PathLike
+
+#: What ``load`` does first to each recording. ``_compat`` adds the reader of old marks.
+UPGRADES: list[Callable[[Recording], Recording]] = []
 
 _ASSUMED_RATE = 44_100
 # A table this narrow holds no sounds: at 4 kHz they would last 32 ms.
@@ -111,8 +114,36 @@ def is_patient(row: Any) -> bool:
 
 
 def load(item: Item) -> Recording:
-    """Return the sound of an item, reading it if it is a path."""
-    return item if isinstance(item, Recording) else read_recording(item)
+    """Return an item as steps take it: read whole, with only the user's own spans.
+
+    Exported spans that nobody changed are dropped, so that a pipeline decides afresh.
+    """
+    recording = item if isinstance(item, Recording) else read_recording(item)
+    for upgrade in UPGRADES:
+        recording = upgrade(recording)
+    origin = recording._origin
+    if origin is None or origin.artefacts is None:
+        return recording
+    if np.array_equal(np.asarray(recording.artefacts), origin.artefacts):
+        recording = replace(recording, artefacts=None, artefact_kinds=None)
+    return replace(recording, _origin=origin._replace(artefacts=None))
+
+
+def mark_state(recording: Recording) -> str:
+    """Tell who decides on the crackles of a loaded recording.
+
+    ``"hand-made"`` crackles replace the detector's. ``"corrected"`` means any other
+    mark of a user's: a crackle added or deleted, or own breaths or artefacts. The
+    remaining states are ``"unedited"`` and ``"absent"``.
+    """
+    edits = recording._edits
+    if edits.is_hand_made:
+        return "hand-made"
+    own = edits.crackles, edits.breaths, recording.artefacts
+    if any(marks is not None for marks in own):
+        return "corrected"
+    is_bare = recording.crackles is None and recording.cycles is None
+    return "absent" if is_bare else "unedited"
 
 
 def name_of(item: Item, position: int) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from .._core import SoundStep
 from .._notices import warn
 from .._typing import FloatArray, Memory, Signals
-from ..detection._corrections import is_hand_made
 from ..recording import Recording
 from ._examination import Artefacts, examine
 
@@ -71,11 +70,11 @@ class ArtefactDetector(SoundStep):
         """
         return self._map(self._find, X)
 
-    def _needs_only_4_khz(self) -> bool:
-        return True
-
     def _transform_one(self, recording: Recording) -> Recording:
-        found, repaired = self._examined(recording)
+        if recording.artefacts is None or len(recording.artefacts) == 0:
+            found, repaired = self._examined(recording)
+        else:
+            found, repaired = self._examined_outside_spans(recording)
         if repaired is not None and recording.source is None:
             recording = recording._with_samples(repaired)
         elif repaired is not None:
@@ -86,7 +85,7 @@ class ArtefactDetector(SoundStep):
         return self._marked(recording, found)
 
     def _marked(self, recording: Recording, found: Artefacts) -> Recording:
-        if recording.artefacts is not None or is_hand_made(recording):
+        if recording.artefacts is not None or recording._edits.is_hand_made:
             return recording
         if np.ptp(recording.original.samples) == 0:
             return recording  # Sheer silence counts 0, with or without this step.
@@ -97,3 +96,14 @@ class ArtefactDetector(SoundStep):
 
     def _examined(self, recording: Recording) -> tuple[Artefacts, FloatArray | None]:
         return self._cached(examine, recording.original)
+
+    def _examined_outside_spans(
+        self, recording: Recording
+    ) -> tuple[Artefacts, FloatArray | None]:
+        """Examine a sound whose marked spans are silenced, lest they sway a repair."""
+        x, rate = recording.original.samples, recording.original.sample_rate
+        is_marked = np.zeros(x.size, dtype=bool)
+        for first, stop in np.round(np.asarray(recording.artefacts) * rate).astype(int):
+            is_marked[first:stop] = True
+        found, repaired = self._examined(Recording(np.where(is_marked, 0, x), rate))
+        return found, None if repaired is None else np.where(is_marked, x, repaired)

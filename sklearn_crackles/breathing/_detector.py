@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from .._core import SoundStep
-from .._core._clear import ClearPart, as_streamed, left_out
+from .._core._clear import left_out, shrunk
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
 from ..events import BreathCycles
@@ -66,7 +66,7 @@ class BreathCycleDetector(SoundStep):
         list of BreathCycles
             For each recording, ``start``, ``inspiration_end`` and ``end`` in seconds.
         """
-        return self._map(self._detect_cached, X)
+        return self._map(self._find_breaths, X)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -77,27 +77,19 @@ class BreathCycleDetector(SoundStep):
         return self.method != "published"
 
     def _transform_one(self, recording: Recording) -> Recording:
-        from ..detection._corrections import own_marks  # It imports this package.
-
-        recording = own_marks(recording)
-        if recording.cycles is not None:
+        if recording._edits.breaths is not None:
             return recording
-        cycles = self._detect_cached(recording)
-        return replace(
-            recording, cycles=cycles.intervals, inspiration_end=cycles.inspiration_end
-        )
+        return recording._with_breaths(self._find_breaths(recording))
 
-    def _detect_cached(self, recording: Recording) -> BreathCycles:
+    def _find_breaths(self, recording: Recording) -> BreathCycles:
         sound, gaps = recording.original, left_out(recording)
-        if len(gaps) == 0:
-            return self._cached(self._detect, sound)
-        if self.method == "learned":
-            return self._cached(_bridge, as_streamed(sound), gaps=gaps)
-        # These methods cannot wait out a gap, so they hear the rest end to end.
-        clear = ClearPart(
-            replace(sound, artefacts=gaps), only_4_khz=self._needs_only_4_khz()
-        )
+        if self.method == "learned" and len(gaps):
+            return self._cached(_bridge, shrunk(sound), gaps=gaps)
+        # The other methods cannot wait out a gap, so they hear the rest end to end.
+        clear = self._clear(replace(sound, artefacts=gaps))
         cycles = self._cached(self._detect, clear.sound)
+        if len(gaps) == 0:
+            return cycles
         # A breath that ends at a join ends before the gap.
         times = cycles.start, cycles.inspiration_end - 1e-9, cycles.end - 1e-9
         return BreathCycles(*map(clear.time_in_recording, times))

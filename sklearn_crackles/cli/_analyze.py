@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core._stateless import recording_steps
 from ..features._table import crackle_rows
 from ..io._audio import MarkedPath
 from ..io._audio._path import as_marked
@@ -124,13 +123,8 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.output, args.crackle_table], label_files_of(sounds))
     check_table_output(args.output)
     check_table_output(args.crackle_table)
-    outcomes = process_files(
-        _Work(counter, jobs, review, bool(args.crackle_table)),
-        sounds,
-        args,
-        steps=recording_steps(counter),
-        returns_sound=bool(args.separated),
-    )
+    work = _Work(counter, jobs, review, bool(args.crackle_table))
+    outcomes = process_files(work, sounds, args)
     done = [
         (job, one)
         for job, one in zip(jobs.values(), outcomes, strict=True)
@@ -240,8 +234,8 @@ class _Work:
 
     def __call__(self, recording: Recording) -> _Result:
         job = self.jobs[str(recording.name)]
-        analysis = analyse(self.counter, recording, job.sound)
-        tally, outputs, entry = analysis.tally, job.outputs, None
+        analysis = analyse(self.counter, recording)
+        found, outputs, entry = analysis.found, job.outputs, None
         is_kept = "labels" in outputs and not write_track(outputs["labels"], analysis)
         if "plot" in outputs:
             write_plot(outputs["plot"], analysis)
@@ -250,9 +244,9 @@ class _Work:
         if self.review:
             row = job.cells | analysis.row
             entry = self.review.add(
-                job.key, analysis.cleaned, tally.crackles, tally.cycles, row
+                job.key, analysis.cleaned, found.crackles, found.clear_breaths, row
             )
-        crackles = crackle_rows(tally) if self.lists_crackles else {}
+        crackles = crackle_rows(found, analysis.heard) if self.lists_crackles else {}
         return _Result(analysis.row, crackles, entry, is_kept)
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from sklearn.utils import Bunch
 
-from .._core import map_recordings
+from .._core import Batch
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
@@ -131,27 +131,22 @@ def process_files(
     function: Callable[[Recording], Result],
     paths: Sequence[PathLike],
     args: argparse.Namespace,
-    **needs: Any,
 ) -> list[Result | Failure]:
-    """Apply a function to each file. One that fails is named, and the rest go on.
-
-    ``needs`` are the ``steps`` and ``returns_sound`` of ``map_recordings``.
-    """
+    """Apply a function to each file. One that fails is named, and the rest go on."""
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
     # Processes take seconds to start, but Matplotlib is not safe in threads.
     needs_processes = len(paths) >= _MANY_FILES or any(
         getattr(args, option, None) for option in ("plots", "review")
     )
-    results: list[Result | Failure] = map_recordings(
-        function,
+    batch = Batch(
         paths,
         n_jobs=args.jobs,
         prefer="processes" if needs_processes else "threads",
         progress=None if args.quiet else args.command,
-        on_error=Failure,
-        **needs,
+        reuse=False,
     )
+    results = batch.map(function, on_error=Failure)
     for path, result in zip(paths, results, strict=True):
         if isinstance(result, Failure):
             say(f"error: {os.fspath(path)}: {result.cause}")

@@ -11,7 +11,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._core._input import is_item
-from .._core._step import fill_docstring
+from .._core._steps import fill_docstring
 from .._typing import PathLike
 from .._validation import check_number, import_extra
 

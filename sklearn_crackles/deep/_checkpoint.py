@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from xxhash import xxh3_128
 
-from .._core._identity import file_version
+from .._core._keys import file_version
 from .._typing import PathLike
 
 # What the revision of a folder starts with. A digest of its files follows.

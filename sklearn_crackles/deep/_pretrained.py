@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .._core import TableStep
-from .._core._clear import ClearPart
 from .._notices import warn
 from .._typing import Memory, PathLike, Signals
 from .._validation import check_number, import_extra
@@ -165,7 +164,7 @@ class PretrainedFeatures(TableStep):
         return {"layers": self._layers(), "revisions": revisions}
 
     def _row(self, recording: Recording) -> np.ndarray:
-        return self._cached(self._describe, ClearPart(recording, only_4_khz=True).sound)
+        return self._cached(self._describe, self._clear(recording).sound)
 
     def _describe(self, recording: Recording) -> np.ndarray:
         if np.ptp(recording.samples) == 0:

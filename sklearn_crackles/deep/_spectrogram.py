@@ -55,7 +55,8 @@ class SpectrogramImage(
     """Turn each sound into a square colour image of its spectrogram.
 
     This is the Hamming short-time Fourier transform of Hassan et al. Time runs to the
-    right over the whole sound, and frequency upwards. It needs no torch.
+    right over the whole sound, and frequency upwards. Marked artefacts and digital
+    silence are cut out first. It needs no torch.
 
     Parameters
     ----------
@@ -116,7 +117,7 @@ class SpectrogramImage(
         ndarray of uint8, shape (n_recordings, 3, size, size)
             Red, green and blue. Bytes take a quarter of the memory of floats.
         """
-        return np.array(self._map(self._image, X))
+        return np.array(self._batch(X).map(self._image))
 
     def fit_transform(self, X: Signals, y: Any = None) -> NDArray[np.uint8]:
         """Check the input, then draw each recording as :meth:`transform` does."""
@@ -158,7 +159,7 @@ class SpectrogramImage(
         from matplotlib import colormaps
 
         colours = colormaps[self.colormap](
-            self._cached(self._levels, recording), bytes=True
+            self._cached(self._levels, self._clear(recording).sound), bytes=True
         )
         return np.moveaxis(colours[..., :3], -1, 0)
 

@@ -8,13 +8,15 @@ crackles a second, plus a constant.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from .._typing import BoolArray, FloatArray, IntArray
-from ..dsp._convolution import Float32Array
+from ..events import CrackleEvents
+from ._candidates import CUE_LIMITS
 
 # The prior SD of a weight at a strength of 1, in log odds for one SD of its input. The
 # two inputs of ``with_context`` and the intercept are given the wider one.
@@ -36,8 +38,15 @@ _MOST_MARK_STEPS, _MOST_HALVINGS = 30, 10
 # Marks are fitted until a step promises less than this share of the loss.
 _TOLERANCE = 0.005
 
+# Seconds from a mark within which its candidate starts. People mark a crackle's very
+# beginning, and one that swells slowly is found later.
+_EARLIEST, _LATEST = -0.01, 0.015
+# To be so many seconds further from the mark, a candidate must be e times as loud.
+_NEARNESS = 0.005
+_LOUDNESS = list(CUE_LIMITS).index("loudness")
 
-class Correction(NamedTuple):
+
+class Reweighting(NamedTuple):
     """A weight for each of a candidate's inputs, and an intercept."""
 
     weights: FloatArray
@@ -49,11 +58,35 @@ class Correction(NamedTuple):
         return shift.astype(np.float64) + self.intercept
 
 
-class Lesson(NamedTuple):
-    """One recording as a fit sees it."""
+class Described(NamedTuple):
+    """Every candidate of a sound, with its log odds and a row of inputs."""
+
+    events: CrackleEvents
+    log_odds: FloatArray
+    inputs: np.ndarray
+
+    def rescored(self, correction: Reweighting | None) -> CrackleEvents:
+        """Return the candidates with the scores that a fit gives them."""
+        shift = correction.shift(self.inputs) if correction and len(self.inputs) else 0
+        return replace(self.events, score=expit(self.log_odds + shift))
+
+    def marked(self, onsets: FloatArray) -> BoolArray:
+        """Give each mark to a candidate of its own, which is near it and loud."""
+        time, is_marked = self.events.onset, np.zeros(len(self.events), dtype=bool)
+        for onset in onsets:
+            near = np.arange(*time.searchsorted([onset + _EARLIEST, onset + _LATEST]))
+            if (near := near[~is_marked[near]]).size:
+                distance = np.abs(time[near] - onset) / _NEARNESS
+                best = np.argmin(distance - self.inputs[near, _LOUDNESS])
+                is_marked[near[best]] = True
+        return is_marked
+
+
+class Example(NamedTuple):
+    """One training recording, as a fit sees it."""
 
     #: A row for each candidate, from :func:`with_context`.
-    inputs: Float32Array
+    inputs: np.ndarray
     log_odds: FloatArray
     #: The seconds in which the candidates were sought.
     duration: float
@@ -79,7 +112,7 @@ def with_context(
 
 
 def moments_of(inputs: np.ndarray) -> FloatArray:
-    """Return the ``moments`` of a :class:`Lesson`."""
+    """Return the ``moments`` of a :class:`Example`."""
     squares = np.einsum("nk,nk->k", inputs, inputs, dtype=np.float64)
     return np.array([inputs.sum(axis=0, dtype=np.float64), squares])
 
@@ -94,49 +127,49 @@ def pooling(patient: IntArray, label: BoolArray) -> tuple[FloatArray, BoolArray]
     return members / members.sum(axis=1, keepdims=True), keys % 2 == 1
 
 
-def log_rates(lessons: Sequence[Lesson], members: FloatArray) -> FloatArray:
+def log_rates(examples: Sequence[Example], members: FloatArray) -> FloatArray:
     """Return the log of each patient's expected crackles a second, uncorrected."""
-    rates = [expit(one.log_odds).sum() / one.duration for one in lessons]
+    rates = [expit(one.log_odds).sum() / one.duration for one in examples]
     return np.log(members @ rates + _RATE_FLOOR)
 
 
 def learn_correction(
-    lessons: Sequence[Lesson],
+    examples: Sequence[Example],
     patient: IntArray,
     is_case: BoolArray | None,
     strength: float,
-) -> Correction | None:
+) -> Reweighting | None:
     """Learn from the marks and from the labels; return None if neither tells anything.
 
-    ``patient`` and ``is_case`` have an entry for each lesson.
+    ``patient`` and ``is_case`` have an entry for each example.
     """
-    marked = [one for one in lessons if one.is_crackle is not None]
+    marked = [one for one in examples if one.is_crackle is not None]
     has_labels = is_case is not None and 0 < is_case.sum() < is_case.size
-    used = lessons if has_labels else marked
+    used = examples if has_labels else marked
     if not (n_candidates := sum(len(one.inputs) for one in used)):
         return None
     mean, square = np.sum([one.moments for one in used], axis=0) / n_candidates
     spread = np.sqrt((square - mean**2).clip(min=0)) + _LEAST_SPREAD
     width = np.append(np.full(mean.size - 2, _NARROW), [_WIDE, _WIDE])
     scale = strength * width / spread
-    correction, covariance = Correction(np.zeros(mean.size), 0.0), np.diag(scale**2)
+    correction, covariance = Reweighting(np.zeros(mean.size), 0.0), np.diag(scale**2)
     if marked:
         correction, covariance = _fit_marks(marked, mean, scale, strength * _WIDE)
     if is_case is not None and has_labels:
         members, label = pooling(patient, is_case)
-        correction = _fit_labels(lessons, members, label, correction, covariance)
+        correction = _fit_labels(examples, members, label, correction, covariance)
     return correction
 
 
 def _fit_marks(
-    lessons: Sequence[Lesson], mean: FloatArray, scale: FloatArray, wide: float
-) -> tuple[Correction, FloatArray]:
+    examples: Sequence[Example], mean: FloatArray, scale: FloatArray, wide: float
+) -> tuple[Reweighting, FloatArray]:
     """Return the likeliest correction and its weights' covariance (Newton's method)."""
-    log_odds = np.concatenate([one.log_odds for one in lessons])
-    is_crackle = np.concatenate([np.asarray(one.is_crackle) for one in lessons])
+    log_odds = np.concatenate([one.log_odds for one in examples])
+    is_crackle = np.concatenate([np.asarray(one.is_crackle) for one in examples])
     # In these units the prior of all parameters is the standard normal.
     design = np.full((log_odds.size, mean.size + 1), wide, dtype=np.float32)
-    np.concatenate([one.inputs for one in lessons], out=design[:, :-1])
+    np.concatenate([one.inputs for one in examples], out=design[:, :-1])
     design[:, :-1] -= mean
     design[:, :-1] *= scale
 
@@ -163,28 +196,28 @@ def _fit_marks(
             step /= 2
     weights = scale * theta[:-1]
     covariance = np.linalg.inv(curvature)[:-1, :-1] * np.outer(scale, scale)
-    return Correction(weights, float(wide * theta[-1] - mean @ weights)), covariance
+    return Reweighting(weights, float(wide * theta[-1] - mean @ weights)), covariance
 
 
 def _fit_labels(
-    lessons: Sequence[Lesson],
+    examples: Sequence[Example],
     members: FloatArray,
     label: BoolArray,
-    start: Correction,
+    start: Reweighting,
     covariance: FloatArray,
-) -> Correction:
+) -> Reweighting:
     """Take Gauss-Newton steps, each solved in the space of the patients.
 
     Labels tell who crackles more and not how much, so the intercept is set to keep the
     patients' mean log rate.
     """
-    sizes = [len(one.inputs) for one in lessons]
+    sizes = [len(one.inputs) for one in examples]
     owner, borders = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes)[:-1]
-    per_second = members / [one.duration for one in lessons]
+    per_second = members / [one.duration for one in examples]
     balance = np.where(label, 0.5 / label.mean(), 0.5 / (1 - label.mean()))
 
-    def shift_by(correction: Correction) -> FloatArray:
-        return np.concatenate([correction.shift(one.inputs) for one in lessons])
+    def shift_by(correction: Reweighting) -> FloatArray:
+        return np.concatenate([correction.shift(one.inputs) for one in examples])
 
     def measure(log_odds: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return each patient's rate and its slope, and the slope of each score."""
@@ -196,14 +229,14 @@ def _fit_labels(
         )
         return rate + _RATE_FLOOR, rise + 1e-9, slope.astype(np.float32)
 
-    log_odds = np.concatenate([one.log_odds for one in lessons])
+    log_odds = np.concatenate([one.log_odds for one in examples])
     if start.weights.any():
         log_odds = log_odds + shift_by(start)
     rate, rise, slope = measure(log_odds)
     level = np.log(rate).mean()
     change, intercept, constant = np.zeros_like(start.weights), start.intercept, 0.0
     for _ in range(_LABEL_STEPS):
-        parts = zip(np.split(slope, borders), lessons, strict=True)
+        parts = zip(np.split(slope, borders), examples, strict=True)
         sums = per_second @ [own @ one.inputs for own, one in parts]
         centre = (1 / rate) @ sums / (rise / rate).sum()
         jacobian = (sums - np.outer(rise, centre)) / rate[:, np.newaxis]
@@ -216,7 +249,7 @@ def _fit_labels(
         dual = np.linalg.solve(kernel + np.diag(1 / (balance * curvature)), target)
 
         step = _DAMPING * (directions @ dual - change)
-        shift = shift_by(Correction(step, -centre @ step))
+        shift = shift_by(Reweighting(step, -centre @ step))
         length = _LONGEST_STEP / max(np.sqrt(np.mean(shift**2)), _LONGEST_STEP)
         change += length * step
         constant += length * _DAMPING * (_CONSTANT_VARIANCE * dual.sum() - constant)
@@ -228,4 +261,4 @@ def _fit_labels(
             lift = np.clip((level - np.log(rate).mean()) / (rise / rate).mean(), -1, 1)
             intercept, log_odds = intercept + lift, log_odds + lift
             rate, rise, slope = measure(log_odds)
-    return Correction(start.weights + change, float(intercept))
+    return Reweighting(start.weights + change, float(intercept))

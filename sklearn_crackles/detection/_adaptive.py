@@ -1,14 +1,14 @@
 """The adaptive detector, made for real recordings."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from .._core._cache import memory_store
-from .._core._clear import ClearPart
-from .._core._stores import Key
+from .._core._keys import key_of, samples_key
+from .._core._store import cached
 from .._labels import SortedLabel
 from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, Memory
@@ -19,19 +19,17 @@ from ..dsp._filters import butterworth, resample
 from ..dsp._shape import measure_shapes
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._adaptation import with_context
-from ._adapting import Adapting
-from ._base import _SHORTEST_SOUND, BaseDetector
+from ._adaptation import Described, with_context
+from ._base import SHORTEST_SOUND, BaseDetector
 from ._candidates import find_candidates
 from ._descriptions import GROUPS
+from ._fitting import AdaptationMixin
+from ._measures import Findings, sums_scores
 from ._network import Ensemble, judge_blocks, shipped_ensemble
-from ._outline import Described
 from ._scorer import SHIPPED, Scorer
 
 _MODELS = ("network", "linear")
 _SAME_START = 0.002
-# The share of the cache that is filled in case a search will adapt, and at what pace.
-_SPARE_SHARE, _BYTES_PER_SECOND = 0.1, 15_000
 
 
 def detect_adaptive(
@@ -66,28 +64,12 @@ def linear_candidates(
 
 
 def _describe(sound: Recording, model: str) -> Described:
-    """Find the candidates and their inputs, which nobody may change.
-
-    A search meets a sound at a strength of 0 and then at the others, so the result is
-    kept for that while the cache is nearly empty. A pass over many files holds no more.
-    """
-    store, key = memory_store(), Key.of("describe", model.encode(), sound)
-    if store and (entry := store.find(key)):
-        return entry[0]
+    """Find the candidates and their inputs, which serve every strength of a search."""
+    x, rate = sound.samples, sound.sample_rate
+    compute = partial(_by_scorer, x, rate, SHIPPED)
     if model == "network":
-        found = _by_networks(sound.samples, sound.sample_rate, shipped_ensemble())
-    else:
-        found = _by_scorer(sound.samples, sound.sample_rate, SHIPPED)
-    if store and _has_room(sound):
-        store.keep(key, (found, []))
-    return found
-
-
-def _has_room(sound: Recording) -> bool:
-    if (store := memory_store()) is None:
-        return False
-    needed = _BYTES_PER_SECOND * sound.duration
-    return store.size + needed < _SPARE_SHARE * store.capacity
+        compute = partial(_by_networks, x, rate, shipped_ensemble())
+    return cached(key_of(_describe, model, samples_key(sound)), compute)
 
 
 def _by_networks(
@@ -146,7 +128,7 @@ def _events(
     )
 
 
-class AdaptiveDetector(Adapting, BaseDetector):
+class AdaptiveDetector(AdaptationMixin, BaseDetector):
     r"""Detect crackles against their own surroundings, and adapt to yours if asked.
 
     The sound is whitened, and every peak that stands out from its own 100 ms is a
@@ -251,20 +233,25 @@ class AdaptiveDetector(Adapting, BaseDetector):
             check_number("pos_label", self.pos_label, -np.inf)
 
     def _detect(self, recording: Recording) -> CrackleEvents:
-        # Every candidate, so that one cache entry serves a whole search.
-        if self.model == "network" and not _has_room(recording):
-            x, rate = recording.samples, recording.sample_rate
-            return network_candidates(x, rate, shipped_ensemble())
-        return _describe(recording, self.model).corrected(None)
+        # Every candidate, so that one stored result serves a whole search.
+        return _describe(recording, self.model).events
+
+    def _candidates(
+        self, recording: Recording, *, needs_shapes: bool = True
+    ) -> CrackleEvents:
+        if self.adaptation == 0:
+            return self._in_clear_part(self._detect, recording)
+        correction = self._fitted_correction()
+        return self._described(recording).rescored(correction)
 
     def _described(self, recording: Recording) -> Described:
-        clear = ClearPart(recording, only_4_khz=True)
-        if clear.sound.duration < _SHORTEST_SOUND:
+        clear = self._clear(recording)
+        if clear.sound.duration < SHORTEST_SOUND:
             width = sum(GROUPS.values()) if self.model == "network" else GROUPS["cues"]
             none = np.empty(0)
             inputs = with_context(np.empty((0, width)), none, none, 0)
             return Described(CrackleEvents([], []), none, inputs)
-        found = self._cached(_describe, clear.sound, model=self.model)
+        found = _describe(clear.sound, self.model)
         return found._replace(events=clear.place(found.events))
 
     def _unadapted(self) -> "AdaptiveDetector":
@@ -272,20 +259,17 @@ class AdaptiveDetector(Adapting, BaseDetector):
             model=self.model, breath_detector=self.breath_detector, memory=self.memory
         )
 
-    def _row(self, recording: Recording) -> list[float]:
-        if self.sensitivity != 0.5 and all(
-            name.startswith("expected_") or name == "inspiratory_crackle_rate"
-            for name in self._column_names()
-        ):
+    def _measure(self, found: Findings) -> list[float]:
+        if self.sensitivity != 0.5 and all(map(sums_scores, self._column_names())):
             warn(
                 "sensitivity has no effect on an expected count. To search it, also "
                 "set the detector's measures='crackles_per_breath'.",
                 GeneralWarning,
             )
-        return super()._row(recording)
+        return super()._measure(found)
 
     def _needs_only_4_khz(self) -> bool:
         return True
 
-    def _select(self, candidates: CrackleEvents) -> CrackleEvents:
-        return candidates[candidates.score >= 1 - self.sensitivity]
+    def _min_score(self) -> float:
+        return 1 - self.sensitivity

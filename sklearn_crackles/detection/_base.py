@@ -1,23 +1,39 @@
-"""What the detectors share."""
+"""What the detectors share: the way from a recording to its findings and its row."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._core import TableStep
-from .._core._clear import ClearPart
-from .._core._step import fill_docstring
+from .._core._clear import ClearPart, silence_of
+from .._core._steps import fill_docstring
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
+from ..dsp._background import Background
+from ..dsp._envelopes import ANALYSIS_RATE, analysis_sound
+from ..dsp._filters import butterworth
 from ..dsp._shape import measure_shapes
+from ..dsp._spans import touches
 from ..events import FINE_LIMIT, BreathCycles, CrackleEvents
 from ..recording import Recording
-from ._measures import ANY_MEASURE, SHAPE_MEASURES, Tally, check_measures
+from ._measures import (
+    ANY_MEASURE,
+    BREATH_MEASURES,
+    SHAPE_MEASURES,
+    Findings,
+    at_least,
+    check_measures,
+    with_fine_limit,
+)
 
-# Seconds in which no crackle could be told from its surroundings.
-_SHORTEST_SOUND = 0.01
+#: Seconds in which no crackle could be told from its surroundings.
+SHORTEST_SOUND = 0.01
+# Seconds after a point mark within which its crackle has its largest deflection.
+_SHORTEST_SPAN = 0.006
 
 _COUNTING_PARAMETERS = """\
 measures : str or sequence of str, default=("crackles_per_breath",)
@@ -44,29 +60,19 @@ output : {"table", "sound"}, default="table"
     the other candidates, so an expected count in a later step equals the count."""
 
 
-def events_in_spans(
-    x: FloatArray,
-    sample_rate: float,
-    onset: FloatArray,
-    offset: FloatArray,
-) -> CrackleEvents:
-    """Make an event of each span (in seconds), with its shape measured in ``x``."""
-    shapes = measure_shapes(x, sample_rate, onset, offset)
-    return CrackleEvents(
-        onset,
-        offset,
-        idw=shapes.idw,
-        two_cycle_duration=shapes.two_cycle_duration,
-        ldw=shapes.ldw,
-        deflection_start=shapes.start,
-    )
-
-
 class BaseDetector(TableStep):
-    """A step that finds crackles and counts them.
+    """Base class of the steps that find crackles and count them.
 
-    A subclass writes ``_detect``. If that also gives doubtful candidates, ``_select``
-    picks the crackles among them, and one cache entry serves every selection.
+    A subclass writes one method, ``_detect(self, recording)``, which returns the
+    :class:`~sklearn_crackles.CrackleEvents` of a sound, in order of time. That sound
+    has its artefacts and its digital silence cut out already. The base class moves the
+    crackles back to their times, applies the user's corrections, finds the breaths and
+    takes the measures.
+
+    Parameters
+    ----------
+    %(counting)s
+    %(common)s
     """
 
     _uncached_parameters: ClassVar[tuple[str, ...]] = (
@@ -83,14 +89,14 @@ class BaseDetector(TableStep):
     def __init__(
         self,
         *,
-        measures: str | Sequence[str],
-        breath_detector: BreathCycleDetector | None,
+        measures: str | Sequence[str] = ("crackles_per_breath",),
+        breath_detector: BreathCycleDetector | None = None,
         fine_limit: float = FINE_LIMIT,
         output: str = "table",
-        sample_rate: float | None,
-        n_jobs: int | None,
-        memory: Memory,
-        verbose: int,
+        sample_rate: float | None = None,
+        n_jobs: int | None = None,
+        memory: Memory = None,
+        verbose: int = False,
     ) -> None:
         super().__init__(
             sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
@@ -102,11 +108,7 @@ class BaseDetector(TableStep):
 
     @abstractmethod
     def _detect(self, recording: Recording) -> CrackleEvents:
-        """Find all the candidates of one recording."""
-
-    def _select(self, candidates: CrackleEvents) -> CrackleEvents:
-        """Return the candidates that are crackles."""
-        return candidates
+        """Find all the candidates in a clear sound."""
 
     def detect(self, X: Signals) -> list[CrackleEvents]:
         """Find the crackles of each recording, whatever crackles are marked on it.
@@ -124,44 +126,6 @@ class BaseDetector(TableStep):
             For each recording, its crackles in order of time.
         """
         return self._map(self._find_crackles, X)
-
-    def _find_crackles(self, recording: Recording) -> CrackleEvents:
-        crackles = self._select(self._detect_cached(recording))
-        return self._with_fine_limit(crackles)._as_proposal()
-
-    def _with_fine_limit(self, crackles: CrackleEvents) -> CrackleEvents:
-        if self.fine_limit == FINE_LIMIT:  # An earlier step's limit then holds.
-            return crackles
-        return replace(crackles, fine_limit=self.fine_limit)
-
-    def _returns_sound(self) -> bool:
-        return self.output == "sound"
-
-    def _transform_one(self, recording: Recording) -> Recording:
-        tally = self._tally(recording)
-        marks: dict[str, Any] = {"crackles": tally.crackles}
-        if self.breath_detector is not None and tally.recording.cycles is None:
-            cycles = tally.all_cycles
-            marks.update(
-                cycles=cycles.intervals, inspiration_end=cycles.inspiration_end
-            )
-        return replace(tally.recording, **marks)
-
-    def _detect_cached(self, recording: Recording) -> CrackleEvents:
-        return self._in_clear_part(self._detect, recording)
-
-    def _in_clear_part(
-        self, method: Callable[[Recording], CrackleEvents], recording: Recording
-    ) -> CrackleEvents:
-        """Call a method through the cache, on all but the artefacts and the silence."""
-        clear = ClearPart(recording, only_4_khz=self._needs_only_4_khz())
-        if clear.sound.duration < _SHORTEST_SOUND:
-            return CrackleEvents([], [])
-        return clear.place(self._cached(method, clear.sound))
-
-    def _detect_for_counting(self, recording: Recording) -> CrackleEvents:
-        """Find the same candidates, but their shapes may be left unmeasured."""
-        return self._detect_cached(recording)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -182,19 +146,154 @@ class BaseDetector(TableStep):
     def _column_names(self) -> list[str]:
         return check_measures(self.measures)
 
+    def _returns_sound(self) -> bool:
+        return self.output == "sound"
+
+    def _min_score(self) -> float | None:
+        """Return the score at which a candidate is a crackle; None if all are."""
+        return None
+
     def _row(self, recording: Recording) -> list[float]:
-        names = self._column_names()
-        tally = Tally(recording, self, only_counts=SHAPE_MEASURES.isdisjoint(names))
-        return [ANY_MEASURE[name](tally) for name in names]
+        return self._measure(self._findings(recording, self._column_names()))
 
-    def _tally(self, recording: Recording) -> Tally:
-        return Tally(recording, self)
+    def _measure(self, found: Findings) -> list[float]:
+        return [ANY_MEASURE[name](found) for name in self._column_names()]
 
-    def _cycles(self, recording: Recording) -> BreathCycles:
-        if recording.cycles is not None:
-            start, end = recording.cycles.T
-            return BreathCycles(start, recording.inspiration_end, end)
-        detector = self.breath_detector
-        if detector is None:
-            detector = BreathCycleDetector(memory=self.memory)
-        return detector.detect([recording])[0]
+    def _findings(
+        self, recording: Recording, measures: Collection[str] = ANY_MEASURE.keys()
+    ) -> Findings:
+        """Find all that some measures need of a recording."""
+        edits, detected = recording._edits, CrackleEvents([], [])
+        needs_shapes = not SHAPE_MEASURES.isdisjoint(measures)
+        if not edits.is_hand_made:
+            detected = self._candidates(recording, needs_shapes=needs_shapes)
+        if needs_shapes:
+            detected = with_shapes(detected, recording)
+            edits = edits._replace(added=with_shapes(edits.added, recording))
+        breaths = phased = BreathCycles([], None, [])
+        if not BREATH_MEASURES.isdisjoint(measures):
+            breaths = phased = breaths_of(recording, self._breath_detector())
+        if "inspiratory_crackle_rate" in measures:
+            phased = with_phases(breaths, recording, self._breath_detector())
+        artefacts = () if recording.artefacts is None else recording.artefacts
+        return Findings(
+            detected,
+            edits,
+            breaths,
+            inspirations_of(phased),
+            np.reshape(artefacts, (-1, 2)),
+            silence_of(recording),
+            recording.duration,
+            self._min_score(),
+            self.fine_limit,
+        )
+
+    def _candidates(
+        self, recording: Recording, *, needs_shapes: bool = True
+    ) -> CrackleEvents:
+        """Find the candidates outside the artefacts and the digital silence."""
+        return self._in_clear_part(self._detect, recording)
+
+    def _in_clear_part(
+        self, method: Callable[[Recording], CrackleEvents], recording: Recording
+    ) -> CrackleEvents:
+        clear = self._clear(recording)
+        if clear.sound.duration < SHORTEST_SOUND:
+            return CrackleEvents([], [])
+        return clear.place(self._cached(method, clear.sound))
+
+    def _breath_detector(self) -> Any:
+        if self.breath_detector is None:
+            return BreathCycleDetector(memory=self.memory)
+        return self.breath_detector
+
+    def _find_crackles(self, recording: Recording) -> CrackleEvents:
+        crackles = at_least(self._candidates(recording), self._min_score())
+        return with_fine_limit(crackles, self.fine_limit)._as_proposal()
+
+    def _transform_one(self, recording: Recording) -> Recording:
+        crackles = self._findings(recording, SHAPE_MEASURES).crackles
+        if self.breath_detector is not None and recording._edits.breaths is None:
+            breaths = breaths_of(recording, self.breath_detector)
+            recording = recording._with_breaths(breaths)
+        return replace(recording, crackles=crackles)
+
+
+fill_docstring(BaseDetector, "counting", _COUNTING_PARAMETERS)
+
+
+def breaths_of(recording: Recording, detector: Any) -> BreathCycles:
+    """Return the user's breaths, or else those that a breath detector finds."""
+    marked = recording._edits.breaths
+    return detector.detect([recording])[0] if marked is None else marked
+
+
+def with_phases(
+    breaths: BreathCycles, recording: Recording, detector: Any
+) -> BreathCycles:
+    """Return the breaths, or if they lack inspirations, those found within them."""
+    if len(breaths) == 0 or not np.isnan(breaths.inspiration_end).all():
+        return breaths
+    (found,) = detector.detect([replace(recording, cycles=None, inspiration_end=None)])
+    middle = (found.start + found.inspiration_end) / 2
+    return found[touches(breaths.intervals, middle, middle)]
+
+
+def inspirations_of(breaths: BreathCycles) -> FloatArray:
+    """Return the start and end of each known inspiration, in seconds."""
+    spans = np.column_stack([breaths.start, breaths.inspiration_end])
+    return spans[breaths.inspiration_end > breaths.start]
+
+
+def events_in_spans(
+    x: FloatArray,
+    sample_rate: float,
+    onset: FloatArray,
+    offset: FloatArray,
+) -> CrackleEvents:
+    """Make an event of each span (in seconds), with its shape measured in ``x``."""
+    shapes = measure_shapes(x, sample_rate, onset, offset)
+    return CrackleEvents(
+        onset,
+        offset,
+        idw=shapes.idw,
+        two_cycle_duration=shapes.two_cycle_duration,
+        ldw=shapes.ldw,
+        deflection_start=shapes.start,
+    )
+
+
+def background_of(recording: Recording, cutoff: float | None = 75.0) -> Background:
+    """Return the background of the sound before separation, above ``cutoff`` hertz."""
+    x, rate = recording._unseparated.samples, recording._unseparated.sample_rate
+    if not recording._is_whitened:
+        return Background.of(x, rate, cutoff)
+    # Whitened sound has no rumble to remove, and needs no higher rate than this.
+    step = max(int(rate // ANALYSIS_RATE), 1)
+    return Background.of(x[::step], rate / step, None)
+
+
+def measuring_sound(recording: Recording) -> FloatArray:
+    """Return the sound before separation, above 75 Hz and at ``ANALYSIS_RATE``."""
+    original = replace(recording.original, artefacts=recording.artefacts)
+    clear = ClearPart(original, only_4_khz=True)
+    sound = analysis_sound(clear.sound.samples, clear.sound.sample_rate)
+    sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
+    return clear.spread(sound, ANALYSIS_RATE)
+
+
+def with_shapes(crackles: CrackleEvents, recording: Recording) -> CrackleEvents:
+    """Measure the crackles that have no 2CD. In flat sound they stay unknown."""
+    unmeasured = np.isnan(crackles.two_cycle_duration)
+    if not unmeasured.any():
+        return crackles
+    sound = measuring_sound(recording)
+    end = np.fmax(crackles.offset, crackles.onset + _SHORTEST_SPAN)
+    shapes = measure_shapes(sound, ANALYSIS_RATE, crackles.onset, end)
+    unmeasured &= shapes.two_cycle_duration > 0
+    names = ("deflection_start", "idw", "two_cycle_duration", "ldw")
+    columns: dict = {
+        name: np.where(unmeasured, measured, getattr(crackles, name))
+        for name, measured in zip(names, shapes, strict=True)
+    }
+    return replace(crackles, **columns)

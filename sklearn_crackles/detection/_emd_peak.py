@@ -83,9 +83,6 @@ class EMDPeakDetector(BaseDetector):
     %(common)s
     """
 
-    _bytes_per_sample = 17
-    _bytes_per_second = 280_000
-
     def __init__(
         self,
         imf: int | Sequence[int] = 1,

@@ -64,8 +64,6 @@ class FractalDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 25
-    _bytes_per_second = 180_000
 
     def __init__(
         self,

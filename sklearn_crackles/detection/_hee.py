@@ -12,8 +12,7 @@ from ..dsp._filters import butterworth, unit_peak, upsample
 from ..dsp._hilbert import overwrite_with_envelope
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._base import BaseDetector, events_in_spans
-from ._marks import background_of, with_shapes
+from ._base import BaseDetector, background_of, events_in_spans, with_shapes
 
 # One envelope, kept above such a threshold, serves a search over higher m_f.
 _LOWEST_USUAL_M_F = {"peak": 0.005, "background": 4.0}
@@ -80,7 +79,7 @@ def _summits(
         envelope *= peak**2
         envelope /= background_of(recording, cutoff).along(envelope.size, rate)
     position = np.flatnonzero(envelope > lowest)
-    # Compact, so that the cache keeps it from the first time on.
+    # These small types let the store hold the envelopes of many recordings.
     height = envelope[position].astype(np.float32)
     return _Summits(position.astype(np.min_scalar_type(envelope.size)), height, rate)
 
@@ -153,7 +152,6 @@ class HEEDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample, _bytes_per_second = 25, 390_000
 
     def __init__(
         self,
@@ -204,11 +202,14 @@ class HEEDetector(BaseDetector):
         )
         return events_in_spans(sound, rate, events.onset, events.offset)
 
-    def _detect_for_counting(self, recording: Recording) -> CrackleEvents:
+    def _candidates(
+        self, recording: Recording, *, needs_shapes: bool = True
+    ) -> CrackleEvents:
         # A subclass may find its crackles in another way.
-        if type(self) is not HEEDetector:
-            return super()._detect_for_counting(recording)
-        return self._in_clear_part(self._locate, recording)
+        is_enough = not needs_shapes and type(self) is HEEDetector
+        return self._in_clear_part(
+            self._locate if is_enough else self._detect, recording
+        )
 
     def _locate(self, recording: Recording) -> CrackleEvents:
         summits = self._cached(

@@ -1,21 +1,20 @@
-"""From a recording's crackles and breaths to a row of numbers."""
+"""From what was found in a recording to a row of numbers.
+
+Findings are plain data without sound, and each measure is a function of them.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core._clear import silence_of
+from .._edits import Edits
 from .._notices import MixtureWarning, warn
 from .._typing import BoolArray, FloatArray
-from ..dsp._spans import complement, touches
-from ..events import BreathCycles, CrackleEvents, breathing_rate, corrections, joined
-from ..recording import Recording
-from ._corrections import is_overruled, own_marks
-from ._marks import clear_duration, clear_seconds, is_clear, with_shapes
+from ..dsp._spans import complement, touches, union
+from ..events import FINE_LIMIT, BreathCycles, CrackleEvents, breathing_rate, joined
 
 #: A clip of up to this many seconds without a full cycle counts as one breath.
 _LONGEST_SINGLE_BREATH = 5.0
@@ -30,159 +29,133 @@ _MIXED_MARKS = (
 )
 
 
-class Detector(Protocol):
-    """What a tally asks of a detector."""
+@dataclass(frozen=True)
+class Findings:
+    """What a detector and a user found in one recording, and what of it counts.
 
-    def _detect_cached(self, recording: Recording) -> CrackleEvents: ...
-    def _detect_for_counting(self, recording: Recording) -> CrackleEvents: ...
-    def _select(self, candidates: CrackleEvents) -> CrackleEvents: ...
-    def _with_fine_limit(self, crackles: CrackleEvents) -> CrackleEvents: ...
-    def _cycles(self, recording: Recording) -> BreathCycles: ...
-
-
-@dataclass
-class Tally:
-    """What counts in one recording: a user's marks win, and artefacts are left out.
-
-    Crackles and breaths are looked for only if a measure needs them.
+    The user's edits win, and artefacts are left out. Times are in seconds.
     """
 
-    #: It keeps only those of its marks that a user made or changed.
-    recording: Recording
-    detector: Detector
-    #: Whether no shape will be asked for, so that the detector need measure none.
-    only_counts: bool = False
-
-    def __post_init__(self) -> None:
-        self.recording = own_marks(self.recording)
-
-    @cached_property
-    def is_hand_made(self) -> bool:
-        """Whether marks replace the detector's crackles, instead of correcting them."""
-        marks = self.recording.crackles
-        return marks is not None and marks._proposed is None
-
-    @cached_property
-    def detected(self) -> CrackleEvents:
-        """The detector's candidates that no artefact and no user has overruled."""
-        if self.is_hand_made:
-            return CrackleEvents([], [])
-        if self.only_counts:
-            events = self.detector._detect_for_counting(self.recording)
-        else:
-            events = self.detector._detect_cached(self.recording)
-        if self.recording.crackles is not None:
-            events = events[~is_overruled(events.onset, self.recording.crackles)]
-        return self._clear(events)
-
-    @cached_property
-    def added(self) -> CrackleEvents | None:
-        """The crackles that a user marked; None if the detector alone decides."""
-        if (marks := self.recording.crackles) is None:
-            return None
-        return self._clear(marks if self.is_hand_made else corrections(marks)[0])
+    #: The detector's candidates, before any edit.
+    detected: CrackleEvents
+    edits: Edits
+    #: The user's breaths or else those found, even if an artefact touches them.
+    breaths: BreathCycles
+    #: The start and end of each inspiration.
+    inspirations: FloatArray
+    artefacts: FloatArray
+    silence: FloatArray
+    duration: float
+    #: Candidates with a lower score are no crackles. None takes them all.
+    min_score: float | None = None
+    fine_limit: float = FINE_LIMIT
 
     @cached_property
     def candidates(self) -> CrackleEvents:
         """All that may be crackles, in order of time."""
-        return self._with_added(self.detected)
+        return self._with_added(self._standing)
 
     @cached_property
     def probability(self) -> FloatArray:
         """That each candidate is a crackle. A user's mark counts 1."""
-        if self.is_hand_made:
+        if self.edits.is_hand_made:
             warn(_MIXED_MARKS, MixtureWarning)
             return np.ones(len(self.candidates))
         return np.nan_to_num(self.candidates.score, nan=1)
 
     @cached_property
-    def counted(self) -> CrackleEvents:
-        """The crackles; marked ones may lack their shapes."""
-        if self.is_hand_made and getattr(self.detector, "sensitivity", 0.5) != 0.5:
-            warn(_MIXED_MARKS, MixtureWarning)
-        return self._with_added(self.detector._select(self.detected))
+    def proposed(self) -> CrackleEvents:
+        """The detector's crackles that no user has overruled."""
+        return at_least(self._standing, self.min_score)
 
-    def _clear(self, events: CrackleEvents) -> CrackleEvents:
-        if self.recording.artefacts is None:
-            return events
-        return events[is_clear(self.recording, events.onset, events.onset)]
-
-    def _with_added(self, events: CrackleEvents) -> CrackleEvents:
-        if self.added is None:
-            return events
-        return self.added if self.is_hand_made else joined(events, self.added)
+    @cached_property
+    def added(self) -> CrackleEvents:
+        """The user's crackles outside the artefacts."""
+        return self._outside_artefacts(self.edits.added)
 
     @cached_property
     def crackles(self) -> CrackleEvents:
-        """The crackles, with their shapes and the detector's fine limit."""
-        return self.detector._with_fine_limit(with_shapes(self.counted, self.recording))
+        """The crackles that count."""
+        if self.edits.is_hand_made and self.min_score not in (None, 0.5):
+            warn(_MIXED_MARKS, MixtureWarning)
+        return with_fine_limit(self._with_added(self.proposed), self.fine_limit)
 
     @cached_property
-    def duration(self) -> float:
-        return clear_duration(self.recording)
+    def listed_breaths(self) -> BreathCycles:
+        """The breaths, but a short clip without any is one breath."""
+        return or_whole_clip(self.breaths, complement(self.silence, self.duration))
 
     @cached_property
-    def all_cycles(self) -> BreathCycles:
-        """The marked or found breaths, even those that an artefact touches."""
-        return self.detector._cycles(self.recording)
-
-    @cached_property
-    def listed_cycles(self) -> BreathCycles:
-        """The same, but a short clip without any is one breath."""
-        sounding = complement(silence_of(self.recording), self.recording.duration)
-        return or_whole_clip(self.all_cycles, sounding)
-
-    @cached_property
-    def cycles(self) -> BreathCycles:
+    def clear_breaths(self) -> BreathCycles:
         """The breaths that no artefact touches, or else those that are mostly clear."""
-        cycles = self.listed_cycles
-        is_untouched = is_clear(self.recording, cycles.start, cycles.end)
+        breaths = self.listed_breaths
+        is_untouched = self._is_clear(breaths.start, breaths.end)
         if is_untouched.any():
-            return cycles[is_untouched]
-        return cycles[self.clear_share(cycles.start, cycles.end) >= _LEAST_CLEAR_SHARE]
+            return breaths[is_untouched]
+        return breaths[self.clear_share(breaths.intervals) >= _LEAST_CLEAR_SHARE]
 
     @cached_property
-    def inspirations(self) -> FloatArray:
+    def clear_inspirations(self) -> FloatArray:
         """The start and end of each inspiration that is mostly clear of artefacts."""
-        cycles = self.all_cycles
-        if len(cycles) and np.isnan(cycles.inspiration_end).all():
-            unmarked = replace(self.recording, cycles=None, inspiration_end=None)
-            found = self.detector._cycles(unmarked)
-            middle = (found.start + found.inspiration_end) / 2
-            cycles = found[touches(cycles.intervals, middle, middle)]
-        cycles = cycles[cycles.inspiration_end > cycles.start]
-        spans = np.column_stack([cycles.start, cycles.inspiration_end])
-        return spans[self.clear_share(*spans.T) >= _LEAST_CLEAR_SHARE]
+        spans = self.inspirations
+        return spans[self.clear_share(spans) >= _LEAST_CLEAR_SHARE]
 
-    def clear_share(self, start: FloatArray, end: FloatArray) -> FloatArray:
-        return clear_seconds(self.recording, start, end) / (end - start)
+    @cached_property
+    def clear_duration(self) -> float:
+        """The seconds outside the artefacts and the digital silence."""
+        return float(np.diff(complement(self._left_out, self.duration)).sum())
 
-    def count_per_breath(self, end: FloatArray) -> float:
-        """Count the crackles between each cycle's start and ``end``, per cycle."""
-        if np.isnan(end).any():
-            return np.nan
-        return self.per_breath(self.in_cycles(self.counted.onset, end).sum())
+    def clear_seconds(self, spans: FloatArray) -> FloatArray:
+        """Return the seconds of each span outside artefacts and digital silence."""
+        start, end = spans.T
+        seconds = end - start
+        for first, last in self._left_out:
+            seconds -= (np.minimum(end, last) - np.maximum(start, first)).clip(min=0)
+        return seconds
 
-    def in_cycles(self, onset: FloatArray, end: FloatArray) -> BoolArray:
-        # Marked cycles may overlap, yet a crackle counts once.
-        return touches(np.column_stack([self.cycles.start, end]), onset, onset)
+    def clear_share(self, spans: FloatArray) -> FloatArray:
+        """Return those seconds as a share of each span."""
+        return self.clear_seconds(spans) / np.diff(spans)[:, 0]
 
-    def per_breath(self, total: float) -> float:
-        if len(self.cycles) == 0:
-            warn(
-                f"no full breath cycle in {self.duration:.3g} s"
-                f"{'' if self.recording.artefacts is None else ' free of artefacts'}, "
-                "so crackles per breath is NaN. Mark the cycles, or use "
-                "crackles_per_second."
-            )
-            return np.nan
-        return total / self.clear_share(self.cycles.start, self.cycles.end).sum()
+    @cached_property
+    def _left_out(self) -> FloatArray:
+        start, end = self.artefacts.T
+        return union(np.vstack([self.silence, self.artefacts[start < end]]))
 
-    def per_second(self, total: float) -> float:
-        if self.duration == 0:
-            warn("all of it is artefact or silence, so crackles per second is NaN.")
-            return np.nan
-        return total / self.duration
+    @cached_property
+    def _standing(self) -> CrackleEvents:
+        """The detector's candidates that no artefact and no user has overruled."""
+        events = self.detected
+        if self.edits.crackles is not None:
+            events = events[~self.edits.overrules(events.onset)]
+        return self._outside_artefacts(events)
+
+    def _is_clear(self, start: FloatArray, end: FloatArray) -> BoolArray:
+        return ~touches(np.vstack([self.silence, self.artefacts]), start, end)
+
+    def _outside_artefacts(self, events: CrackleEvents) -> CrackleEvents:
+        if len(self.artefacts) == 0:
+            return events
+        return events[self._is_clear(events.onset, events.onset)]
+
+    def _with_added(self, events: CrackleEvents) -> CrackleEvents:
+        if self.edits.crackles is None:
+            return events
+        return self.added if self.edits.is_hand_made else joined(events, self.added)
+
+
+def at_least(candidates: CrackleEvents, min_score: float | None) -> CrackleEvents:
+    """Select the candidates that reach a score; None selects them all."""
+    return (
+        candidates if min_score is None else candidates[candidates.score >= min_score]
+    )
+
+
+def with_fine_limit(crackles: CrackleEvents, fine_limit: float) -> CrackleEvents:
+    """Set a limit, unless it is the default: an earlier step's limit then holds."""
+    if fine_limit == FINE_LIMIT:
+        return crackles
+    return replace(crackles, fine_limit=fine_limit)
 
 
 def or_whole_clip(cycles: BreathCycles, sounding: ArrayLike) -> BreathCycles:
@@ -202,51 +175,94 @@ def summary(statistic: Callable, values: np.ndarray) -> float:
     return float(statistic(known)) if known.size else np.nan
 
 
-def _expected_per_breath(tally: Tally) -> float:
-    inside = tally.in_cycles(tally.candidates.onset, tally.cycles.end)
-    return tally.per_breath(tally.probability[inside].sum())
-
-
-def _inspiratory_rate(tally: Tally) -> float:
-    spans = tally.inspirations
-    if len(spans) == 0:
+def _per_breath(
+    found: Findings, onset: FloatArray, weight: ArrayLike, end: FloatArray
+) -> float:
+    """Add up the weights between each clear breath's start and ``end``, per breath."""
+    breaths = found.clear_breaths
+    if len(breaths) == 0:
         warn(
+            f"no full breath cycle in {found.clear_duration:.3g} s"
+            f"{' free of artefacts' if len(found.artefacts) else ''}, so crackles per "
+            "breath is NaN. Mark the cycles, or use crackles_per_second."
+        )
+    if len(breaths) == 0 or np.isnan(end).any():
+        return np.nan
+    # Marked cycles may overlap, yet a crackle counts once.
+    is_inside = touches(np.column_stack([breaths.start, end]), onset, onset)
+    total = np.broadcast_to(weight, onset.shape)[is_inside].sum()
+    return total / found.clear_share(breaths.intervals).sum()
+
+
+def _per_second(found: Findings, total: float) -> float:
+    if found.clear_duration == 0:
+        warn("all of it is artefact or silence, so crackles per second is NaN.")
+        return np.nan
+    return total / found.clear_duration
+
+
+def _inspiratory_rate(found: Findings) -> float:
+    spans = found.clear_inspirations
+    if len(spans) == 0:
+        warn(_why_no_inspiration(found))
+        return np.nan
+    totals = np.append(0, found.probability.cumsum())
+    first, stop = np.searchsorted(found.candidates.onset, spans.T)
+    return float(np.median((totals[stop] - totals[first]) / found.clear_seconds(spans)))
+
+
+def _why_no_inspiration(found: Findings) -> str:
+    if (seconds := np.diff(union(found.artefacts)).sum()) == 0:
+        return (
             "no clear inspiration is marked or found, so inspiratory_crackle_rate is "
             "NaN. Mark the inspirations, or use crackles_per_second."
         )
-        return np.nan
-    totals = np.append(0, tally.probability.cumsum())
-    first, stop = np.searchsorted(tally.candidates.onset, spans.T)
-    seconds = clear_seconds(tally.recording, *spans.T)
-    return float(np.median((totals[stop] - totals[first]) / seconds))
+    return (
+        f"artefacts fill {seconds:.3g} of its {found.duration:.3g} s and leave no "
+        "clear inspiration, so inspiratory_crackle_rate is NaN. If ArtefactDetector "
+        "has taken lung sound for noise, switch it off with artefacts=False or "
+        "--keep-artefacts."
+    )
 
 
 #: The columns of ``measures="all"``. Stored models and tables rely on these eight.
-MEASURES: dict[str, Callable[[Tally], float]] = {
-    "crackles_per_breath": lambda t: t.count_per_breath(t.cycles.end),
-    "crackles_per_second": lambda t: t.per_second(len(t.counted)),
-    "n_crackles": lambda t: len(t.counted),
-    "n_breaths": lambda t: len(t.cycles),
-    "inspiratory_crackles_per_breath": lambda t: t.count_per_breath(
-        t.cycles.inspiration_end
+MEASURES: dict[str, Callable[[Findings], float]] = {
+    "crackles_per_breath": lambda f: _per_breath(
+        f, f.crackles.onset, 1, f.clear_breaths.end
     ),
-    "fine_share": lambda t: summary(
-        np.mean, t.crackles.is_fine[t.crackles.kind != "unknown"]
+    "crackles_per_second": lambda f: _per_second(f, len(f.crackles)),
+    "n_crackles": lambda f: len(f.crackles),
+    "n_breaths": lambda f: len(f.clear_breaths),
+    "inspiratory_crackles_per_breath": lambda f: _per_breath(
+        f, f.crackles.onset, 1, f.clear_breaths.inspiration_end
     ),
-    "median_idw": lambda t: summary(np.median, t.crackles.idw),
-    "median_2cd": lambda t: summary(np.median, t.crackles.two_cycle_duration),
+    "fine_share": lambda f: summary(
+        np.mean, f.crackles.is_fine[f.crackles.kind != "unknown"]
+    ),
+    "median_idw": lambda f: summary(np.median, f.crackles.idw),
+    "median_2cd": lambda f: summary(np.median, f.crackles.two_cycle_duration),
 }
-FURTHER_MEASURES: dict[str, Callable[[Tally], float]] = {
-    "expected_crackles_per_breath": _expected_per_breath,
-    "expected_crackles_per_second": lambda t: t.per_second(t.probability.sum()),
+ANY_MEASURE: dict[str, Callable[[Findings], float]] = MEASURES | {
+    "expected_crackles_per_breath": lambda f: _per_breath(
+        f, f.candidates.onset, f.probability, f.clear_breaths.end
+    ),
+    "expected_crackles_per_second": lambda f: _per_second(f, f.probability.sum()),
     # A clip that only counts as one breath has no rate.
-    "breathing_rate": lambda t: (
-        breathing_rate(t.cycles) if len(t.all_cycles) else np.nan
+    "breathing_rate": lambda f: (
+        breathing_rate(f.clear_breaths) if len(f.breaths) else np.nan
     ),
     "inspiratory_crackle_rate": _inspiratory_rate,
 }
-ANY_MEASURE = MEASURES | FURTHER_MEASURES
+#: The measures that need the shapes of the crackles, and those that need the breaths.
 SHAPE_MEASURES = frozenset({"fine_share", "median_idw", "median_2cd"})
+BREATH_MEASURES = frozenset(
+    name for name in ANY_MEASURE if "breath" in name or "inspiratory" in name
+)
+
+
+def sums_scores(measure: str) -> bool:
+    """Tell whether a measure adds up all candidates' scores, and not only crackles."""
+    return measure.startswith("expected_") or measure == "inspiratory_crackle_rate"
 
 
 def check_measures(measures: str | Sequence[str]) -> list[str]:

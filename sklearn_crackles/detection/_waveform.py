@@ -13,8 +13,7 @@ from ..dsp._filters import upsample
 from ..dsp._runs import deflections
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._base import BaseDetector
-from ._marks import background_of
+from ._base import BaseDetector, background_of
 
 _N_PEAKS = 6
 
@@ -161,8 +160,6 @@ class WaveformDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 44
-    _bytes_per_second = 570_000
 
     def __init__(
         self,

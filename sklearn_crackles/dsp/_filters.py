@@ -150,12 +150,18 @@ def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:
 
     if new_rate == sample_rate:
         return x.copy()
-    # soxr works in single precision and takes the outside for zero.
-    scaled, peak = unit_peak(x)
-    resampled = soxr.resample(scaled, sample_rate, new_rate)
-    if resampled.size == 0:
-        resampled = np.zeros(1)
-    return resampled * peak + x.mean()
+    # soxr works in single precision, and takes the outside for zero.
+    low, high, mean = x.min(), x.max(), x.mean()
+    peak = max(high - mean, mean - low) if low < high else 0
+    stream = soxr.ResampleStream(sample_rate, new_rate, 1, "float64")
+    blocks = [
+        stream.resample_chunk(
+            (x[first : first + _BLOCK] - mean) / (peak or 1), first + _BLOCK >= x.size
+        )
+        for first in range(0, x.size, _BLOCK)
+    ]
+    resampled = np.concatenate(blocks)
+    return (resampled if resampled.size else np.zeros(1)) * peak + mean
 
 
 @functools.lru_cache(maxsize=16)

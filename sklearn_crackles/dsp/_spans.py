@@ -68,7 +68,7 @@ def flat_runs(x: FloatArray, tolerance: float = 0) -> np.ndarray:
     return union(np.concatenate(runs)) + np.array([0, 1])
 
 
-def may_hold_silence(x: FloatArray, sample_rate: float) -> bool:
+def _may_hold_silence(x: FloatArray, sample_rate: float) -> bool:
     """Rule out most recordings at a glance, by four samples to a shortest silence."""
     glance = x[:: max(int(SHORTEST_SILENCE * sample_rate / 4), 1)]
     is_flat = np.abs(np.diff(glance)) <= 10 * _FLAT * np.ptp(glance)
@@ -83,6 +83,8 @@ def digital_silence(x: FloatArray, sample_rate: float) -> FloatArray:
     There are none unless most of the rest is continuous sound: simulated or separated
     crackles lie among zeros, and that is no silence. Nor is the flat top of clipping.
     """
+    if not _may_hold_silence(x, sample_rate):
+        return np.empty((0, 2))
     low, high = x.min(), x.max()
     # One enormous bang must not make all the rest seem flat.
     usual = np.ptp(np.quantile(x[:: 1 + x.size // 10_000], [0.1, 0.9])) or np.inf

@@ -1,17 +1,17 @@
 """The candidates of a search, ready to be fitted on any patients."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing, get_tags
 
-from .._core._names import column_names, name_columns
-from .._core._origin import is_stock_pipeline
+from .._core._introspection import is_stock_pipeline
+from .._core._tables import column_names, name_columns
 from .._typing import IntArray
 from ._fitter import Fitter
-from ._heads import Head, place_heads, run_heads, take_rows
+from ._precomputed import Precomputed, fill_tables, place_stand_ins, prefetch, take_rows
 from ._scoring import PatientScorer, blank_rows, usable_rows
 from ._study import Study
 
@@ -19,14 +19,18 @@ from ._study import Study
 class Candidate:
     """One setting of the estimator, and its input for every row."""
 
-    def __init__(self, study: Study, learner: Any, heads: list[Head], X: Any) -> None:
-        self.blank = blank_rows([head.table_ for head in heads] or [X], study.n_rows)
+    def __init__(
+        self, study: Study, learner: Any, stand_ins: list[Precomputed], X: Any
+    ) -> None:
+        self.blank = blank_rows(
+            [stand_in.table_ for stand_in in stand_ins] or [X], study.n_rows
+        )
         # What is left is fitted hundreds of times, so it goes without any wrapping.
-        if is_stock_pipeline(learner) and isinstance(learner[0], Head):
-            learner, heads, X = learner[1:], [], learner[0].table_
+        if is_stock_pipeline(learner) and isinstance(learner[0], Precomputed):
+            learner, stand_ins, X = learner[1:], [], learner[0].table_
         while is_stock_pipeline(learner) and len(learner) == 1:
             learner = learner[0]
-        self.study, self.learner, self.heads, self.X = study, learner, heads, X
+        self.study, self.learner, self.stand_ins, self.X = study, learner, stand_ins, X
         self.names = column_names(X)
         self.is_pairwise = get_tags(learner).input_tags.pairwise
         self.usable = usable_rows(study.patient_of_row, self.blank)
@@ -63,22 +67,18 @@ class Candidate:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for head in self.heads:
-            head.rejoin(self.X)
+        for stand_in in self.stand_ins:
+            stand_in.rejoin(self.X)
 
 
 def prepare_candidates(
-    estimators: Iterable[Any],
-    X: Any,
-    study: Study,
-    rows: dict[Any, Any],
-    n_jobs: int | None,
-    progress: str | None,
+    estimators: Sequence[Any], X: Any, study: Study, progress: str | None
 ) -> list[Candidate]:
-    """Measure the sound for each estimator, keeping each recording's in ``rows``."""
-    placed = [place_heads(clone(estimator)) for estimator in estimators]
-    run_heads([heads for _, heads in placed], X, rows, n_jobs, progress)
-    return [Candidate(study, learner, heads, X) for learner, heads in placed]
+    """Measure the sound for each estimator."""
+    prefetch(estimators, X, progress)
+    placed = [place_stand_ins(clone(estimator)) for estimator in estimators]
+    fill_tables((stand_in for _, stand_ins in placed for stand_in in stand_ins), X)
+    return [Candidate(study, learner, stand_ins, X) for learner, stand_ins in placed]
 
 
 def with_params(estimator: Any, params: dict[str, Any]) -> Any:

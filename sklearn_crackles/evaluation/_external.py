@@ -9,7 +9,7 @@ from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
 
 from .._validation import check_number
-from ._heads import place_heads, run_heads, split_head, take_rows
+from ._precomputed import fill_tables, place_stand_ins, split_chain, take_rows
 from ._provenance import warn_of_overlap
 from ._result import ValidationResult
 from ._scoring import (
@@ -81,14 +81,14 @@ def external_validate(
     warn_of_overlap(model, X, study.patients[study.patient_of_row])
     warn_of_no_scores(model)
 
-    head, learner = split_head(model)
-    table = X if head is None else head.measure(X)
+    stand_in, learner = split_chain(model)
+    table = X if stand_in is None else stand_in.measure(X)
     tables = [table]
-    if head is None and len(study.patients) < study.n_rows:
+    if stand_in is None and len(study.patients) < study.n_rows:
         # The sound may be measured deeper down, as in a ColumnTransformer.
-        _, heads = place_heads(clone(model))
-        run_heads([heads], X, {})
-        tables = [one.table_ for one in heads] or tables
+        _, stand_ins = place_stand_ins(clone(model))
+        fill_tables(stand_ins, X)
+        tables = [one.table_ for one in stand_ins] or tables
     blank = blank_rows(tables, study.n_rows)
     warn_of_blanks(study.patient_of_row, blank)
     rows = np.flatnonzero(usable_rows(study.patient_of_row, blank))

@@ -7,8 +7,8 @@ from sklearn import config_context, get_config
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core._origin import parts_of
-from .._core._stateless import learns_nothing
+from .._core._chains import learns_nothing
+from .._core._introspection import parts_of
 from .._typing import IntArray
 from ._study import Study
 

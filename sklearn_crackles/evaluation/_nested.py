@@ -5,14 +5,13 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import effective_n_jobs, parallel_config
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils import check_random_state, indexable
-from sklearn.utils.parallel import delayed
 
-from .._core._parallel import stream, with_progress
-from .._core._table import keeping_rows
+from .._core._map import in_parallel, with_progress
+from .._core._store import holding
 from .._notices import muted, warn
 from .._typing import FloatArray
 from .._validation import check_number
@@ -129,17 +128,17 @@ def nested_cross_validate(
     estimators = [study.name_disease(with_params(estimator, one)) for one in grid]
     warn_if_frozen_on(estimators[0], X, study.patients[study.patient_of_row])
 
-    rows: dict[Any, Any] = {}  # Of single recordings; held whatever the cache's size.
-    candidates = prepare_candidates(
-        estimators, X, study, rows, n_jobs, "Measuring" if verbose else None
-    )
+    rows: dict[Any, Any] = {}  # Each recording's results, however small the store is.
+    with holding(rows), parallel_config(n_jobs=n_jobs):
+        progress = "Measuring" if verbose else None
+        candidates = prepare_candidates(estimators, X, study, progress)
     folds = _run_folds(candidates, splits, searches, rows, n_jobs, verbose)
     aucs = np.array([fold.aucs for fold in folds])
     best = int(np.nanmean(aucs, axis=0).argmax())
     warn_of_blanks(study.patient_of_row, candidates[best].blank)
-    with keeping_rows(rows):
+    with holding(rows):
         model = candidates[best].fit_whole(estimators[best], X)
-    remember_training(model, X)
+        remember_training(model, X)
     warn_of_no_scores(model)
 
     held_out = _held_out(study, splits, folds)
@@ -190,13 +189,10 @@ def _run_folds(
     n_jobs: int | None,
     verbose: int,
 ) -> list[_Fold]:
-    jobs = [
-        delayed(_run_fold)(candidates, split, search, rows)
-        for split, search in zip(splits, searches, strict=True)
-    ]
+    jobs = [(candidates, *fold, rows) for fold in zip(splits, searches, strict=True)]
     # The folds of a batch share one copy of the candidates and of the rows.
     batch_size = -(-len(jobs) // (2 * effective_n_jobs(n_jobs)))
-    folds = stream(jobs, n_jobs, batch_size=batch_size)
+    folds = in_parallel(_run_fold, jobs, n_jobs, batch_size=batch_size)
     title = "Cross-validating" if verbose else None
     return list(with_progress(folds, title, len(jobs), "fold"))
 
@@ -210,7 +206,7 @@ def _run_fold(
         return fold_auc(scorer.scores(), study.is_case[scorer.patients])
 
     # The fit on all patients repeats whatever there is to warn of.
-    with muted(), keeping_rows(rows):
+    with muted(), holding(rows):
         inner = [
             [auc(c.scorer(c.fit(s.train), s.train, s.test)) for s in search]
             for c in candidates

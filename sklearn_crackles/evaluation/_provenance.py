@@ -10,7 +10,7 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
-from .._core import Item
+from .._core import Batch, Item
 from .._core._fingerprint import Fingerprint, are_known, remember
 from .._core._input import is_item
 from .._notices import warn
@@ -23,7 +23,7 @@ def remember_training(model: Any, X: Any) -> None:
     """Let a fitted model carry the fingerprints of ``X``, unless a step of it does."""
     if isinstance(model, FrozenEstimator) or _training_audio(model):
         return
-    if found := remember(_sounds_in(X)):
+    if found := remember(Batch(list(_sounds_in(X)))):
         model.training_audio_ = found
 
 
@@ -50,7 +50,7 @@ def doubts_about_audio(model: Any, X: Any, patient: Iterable[Any]) -> Iterator[s
     sounds = [
         (who, sound)
         for who, row in zip(patient, rows, strict=True)
-        for sound in remember(_sounds_in(row))
+        for sound in remember(Batch(list(_sounds_in(row))))
     ]
     if not sounds:
         return

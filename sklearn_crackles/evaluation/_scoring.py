@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 
-from .._core._origin import is_stock, is_stock_pipeline
-from .._core._stateless import run_all_but_last
+from .._core._chains import run_all_but_last
+from .._core._introspection import is_stock, is_stock_pipeline
 from .._notices import warn
 from .._typing import BoolArray, FloatArray, IntArray
 from ..classification import NOCBCThresholdClassifier

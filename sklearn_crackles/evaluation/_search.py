@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
-from .._core._origin import is_estimator
+from .._core._introspection import is_estimator
 
 CHANCE = 0.5
 

@@ -10,9 +10,9 @@ from scipy.sparse import issparse
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._core._chains import takes_sound
 from .._core._input import is_item
-from .._core._origin import is_ours, parts_of
-from .._core._stateless import takes_sound
+from .._core._introspection import is_ours, parts_of
 from .._labels import (
     SortedLabel,
     as_column,

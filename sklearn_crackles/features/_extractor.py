@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import TableStep
+from .._notices import warn
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number
 from ..detection import AdaptiveDetector
-from ..detection._corrections import as_chosen
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
@@ -19,6 +19,7 @@ from ._mendes import MENDES_FEATURES
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
 from ._profile import PROFILE_NAMES, crackle_profile
 from ._scores import NETWORK_NAMES, SCORE_NAMES, network_features, score_features
+from ._table import as_chosen
 from ._tonality import TONALITY_NAMES, tonality_features
 from ._transients import TRANSIENT_NAMES, transient_features
 
@@ -45,6 +46,7 @@ class _Feature(NamedTuple):
 class FeatureExtractor(TableStep):
     """Describe each recording by named features, the same number for any length.
 
+    Marked artefacts and digital silence are cut out first, also for your own functions.
     Each family works at a fixed rate of its own, so the recording's does not matter.
     Those of Mendes et al. are local measures at 11,025 Hz. They are pooled by taking
     a quartile in each window and then the extreme over the windows: the highest upper
@@ -109,8 +111,6 @@ class FeatureExtractor(TableStep):
     """
 
     _uncached_parameters = ("features",)
-    _bytes_per_sample = 22
-    _bytes_per_second = 650_000
 
     def __init__(
         self,
@@ -207,18 +207,20 @@ class FeatureExtractor(TableStep):
         return {name: _FAMILIES[name](analysis) for name in self._families()}
 
     def _row(self, recording: Recording) -> FloatArray:
-        built_in = {}
+        sound, built_in, row = self._clear(recording).sound, {}, []
+        if len(sound) == 1 < len(recording):
+            warn("it holds only silence or artefacts, so is described as silence.")
         if self._families():
-            built_in = self._cached(self._compute_families, recording)
-        row = []
+            built_in = self._cached(self._compute_families, sound)
         for columns, source in self._features():
             if source == _PROFILE:
-                detector = AdaptiveDetector(memory=self.memory)
-                values: Any = crackle_profile(detector._tally(as_chosen(recording)))
+                chosen = as_chosen(recording)
+                found = AdaptiveDetector(memory=self.memory)._findings(chosen)
+                values: Any = crackle_profile(found, chosen)
             elif isinstance(source, str):
                 values = built_in[source]
             else:
-                values = source(recording.samples.copy(), recording.sample_rate)
+                values = source(sound.samples.copy(), sound.sample_rate)
             if values is None or np.size(values) != len(columns):
                 raise ValueError(
                     f"the feature {columns} must return {len(columns)} number(s), one "

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._typing import FloatArray
-from ..detection._measures import ANY_MEASURE, Tally, summary
+from ..detection._measures import ANY_MEASURE, Findings, summary
+from ..recording import Recording
 from ._table import crackle_rows
 
 _MEDIANS = ("pitch", "amplitude", "zero_crossings", "t2_t1", "a2_a1", "a3_a1")
@@ -29,20 +30,20 @@ PROFILE_NAMES = [
 _N_PARTS = 12
 
 
-def crackle_profile(tally: Tally) -> list[float]:
+def crackle_profile(found: Findings, recording: Recording) -> list[float]:
     """Return the features in the order of ``PROFILE_NAMES``; NaN where undefined."""
-    rows = crackle_rows(tally)
+    rows = crackle_rows(found, recording)
     same_breath = np.diff(rows["breath"]) == 0
     own = {
         **_timing(rows),
         "median_spacing": summary(np.median, np.diff(rows["onset"])[same_breath]),
-        "repeatability": _repeatability(tally),
+        "repeatability": _repeatability(found),
         "positive_share": summary(lambda sign: np.mean(sign > 0), rows["polarity"]),
         "pitch_spread": summary(_relative_spread, rows["pitch"]),
         **{f"median_{name}": summary(np.median, rows[name]) for name in _MEDIANS},
     }
     return [
-        own[name] if name in own else ANY_MEASURE[name](tally) for name in PROFILE_NAMES
+        own[name] if name in own else ANY_MEASURE[name](found) for name in PROFILE_NAMES
     ]
 
 
@@ -64,10 +65,11 @@ def _timing(rows: dict[str, np.ndarray]) -> dict[str, float]:
     }
 
 
-def _repeatability(tally: Tally) -> float:
+def _repeatability(found: Findings) -> float:
     """Correlate each breath's pattern with the next one's: 0 by chance, 1 if equal."""
-    edges = np.linspace(tally.cycles.start, tally.cycles.end, _N_PARTS + 1, axis=1)
-    counts = np.diff(np.searchsorted(tally.crackles.onset, edges))
+    breaths = found.clear_breaths
+    edges = np.linspace(breaths.start, breaths.end, _N_PARTS + 1, axis=1)
+    counts = np.diff(np.searchsorted(found.crackles.onset, edges))
     pattern = counts - counts.mean(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):  # A breath without crackles has no pattern.
         pattern /= np.linalg.norm(pattern, axis=1, keepdims=True)

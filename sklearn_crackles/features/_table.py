@@ -1,17 +1,16 @@
 """A row for each crackle: where it falls in the breath, and what it looks like."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from .._typing import FloatArray, Signals
-from ..detection import AdaptiveDetector
-from ..detection._base import BaseDetector
-from ..detection._corrections import as_chosen
-from ..detection._marks import measuring_sound
-from ..detection._measures import Tally
+from ..detection import AdaptiveDetector, BaseDetector
+from ..detection._base import measuring_sound
+from ..detection._measures import Findings
 from ..dsp._deflections import measure_deflections
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..events import BreathCycles
@@ -84,18 +83,28 @@ def crackle_table(X: Signals, detector: Any = None) -> "pd.DataFrame":
 def _named_rows(
     detector: BaseDetector, is_given: bool, recording: Recording
 ) -> dict[str, np.ndarray]:
-    rows = crackle_rows(
-        detector._tally(recording if is_given else as_chosen(recording))
-    )
+    recording = recording if is_given else as_chosen(recording)
+    rows = crackle_rows(detector._findings(recording), recording)
     return {"name": np.full(rows["onset"].size, recording.name, dtype=object), **rows}
 
 
-def crackle_rows(tally: Tally) -> dict[str, np.ndarray]:
+def as_chosen(recording: Recording) -> Recording:
+    """Let the result of a detector's ``detect`` count as it is.
+
+    This is for whoever describes crackles without having been given a detector.
+    """
+    marks = recording.crackles
+    if marks is None or marks.marked_kind is not None:  # Label files give the kinds.
+        return recording
+    return replace(recording, crackles=marks._correcting(None))
+
+
+def crackle_rows(found: Findings, recording: Recording) -> dict[str, np.ndarray]:
     """Return the columns of :func:`crackle_table` for one recording, from ``onset``."""
-    crackles = tally.crackles
+    crackles = found.crackles
     width = crackles.two_cycle_duration
     deflections = measure_deflections(
-        measuring_sound(tally.recording) if len(crackles) else np.empty(0),
+        measuring_sound(recording) if len(crackles) else np.empty(0),
         ANALYSIS_RATE,
         crackles.deflection_start,
         crackles.idw,
@@ -104,7 +113,7 @@ def crackle_rows(tally: Tally) -> dict[str, np.ndarray]:
     return {
         "onset": crackles.onset,
         "offset": crackles.offset,
-        **_place(crackles.onset, tally.cycles),
+        **_place(crackles.onset, found.clear_breaths),
         "kind": crackles.kind,
         "score": crackles.score,
         "idw": crackles.idw,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtri, ndtri, stdtrit
 from sklearn.utils import check_array
 
-from .._core._index import index_of
+from .._core._tables import index_of
 from .._notices import warn
 from .._typing import FloatArray
 from .._validation import check_number, check_option

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from .._typing import Signals
 from .._validation import check_number, check_option
 from ._events import MatchScores, cycle_scores, event_scores

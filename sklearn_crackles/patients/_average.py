@@ -9,23 +9,28 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import KeepsIndex, check_recordings, name_of
-from .._core._fingerprint import remember
-from .._core._names import name_columns
-from .._core._stateless import (
+from .._core import Batch, KeepsIndex, check_recordings, name_of
+from .._core._chains import (
+    batch_for,
     learns_nothing,
     recording_steps,
     returns_sound,
+    row_task,
+    setting,
     split_stateless,
+    table_of,
 )
-from .._core._step import note_width
-from .._core._table import table_of
+from .._core._fingerprint import fingerprint, remember
+from .._core._map import Task
+from .._core._steps import note_width
+from .._core._store import holding
+from .._core._tables import name_columns
 from .._labels import as_column
-from .._notices import warn
+from .._notices import muted, warn
 from .._typing import FloatArray
 from .._validation import check_n_jobs, check_number, check_option
 from ..detection import AdaptiveDetector
-from ._adapting import Sounds, adapts, apply_adapting, fit_adapting
+from ._cross_fit import adapts, apply_adapting, evidence_tasks, fit_adapting
 from ._rows import as_patients, keep_sites
 
 _POOLINGS = ("mean", "median", "max")
@@ -131,25 +136,35 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         ndarray of shape (n_patients, n_columns)
             As from :meth:`transform`.
         """
-        if not adapts(self.transformer):
-            return self.fit(X, y).transform(X)
-        return self._pool(*self._fit(X, y, cross_fit=True))
+        with holding():
+            with muted():  # Fitting gives these warnings again.
+                tasks, batch = self._tasks(), self._flatten(X)[0]
+            batch.prefetch(tasks)
+            if not adapts(self.transformer):
+                return self.fit(X, y).transform(X)
+            return self._pool(*self._fit(X, y, cross_fit=True))
+
+    def _tasks(self) -> list[Task]:
+        """List all that a fit asks of each recording, so that it is read only once."""
+        chain, rest = split_stateless(self._checked_transformer())
+        tasks = evidence_tasks(rest) if chain is None else [row_task(chain)]
+        return [*tasks, fingerprint]
 
     def _fit(self, X: Any, y: Any, *, cross_fit: bool) -> tuple[Any, list[int]]:
         """Fit; return any cross-fitted table, and each patient's number of its rows."""
         transformer, table = clone(self._checked_transformer()), None
-        sounds, counts, who = self._flatten(X)
-        head, tail = split_stateless(transformer)
-        if adapts(tail):
+        batch, counts, who = self._flatten(X)
+        chain, rest = split_stateless(transformer)
+        if adapts(rest):
             if y is not None:
                 y = np.repeat(as_column("y", y, len(counts)), counts)
             groups = np.repeat(who, counts)
-            table = fit_adapting(tail, sounds, y, groups, cross_fit=cross_fit)
-        elif tail is not None:
+            table = fit_adapting(rest, batch, y, groups, cross_fit=cross_fit)
+        elif rest is not None:
             labels = None if y is None else np.repeat(np.asarray(y), counts, axis=0)
-            tail.fit(_run_head(head, sounds), labels)
+            rest.fit(_run_chain(chain, batch), labels)
         self.transformer_ = transformer
-        self.training_audio_ = remember(sounds.items)
+        self.training_audio_ = remember(batch)
         note_width(self, X)
         return table, counts
 
@@ -166,12 +181,12 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         ndarray of shape (n_patients, n_columns)
             NaN only where all of a patient's recordings gave NaN.
         """
-        head, tail = split_stateless(self._fitted_transformer())
-        sounds, counts, _ = self._flatten(X)
-        if adapts(tail):
-            return self._pool(apply_adapting(tail, sounds), counts)
-        table = _run_head(head, sounds)
-        return self._pool(table if tail is None else tail.transform(table), counts)
+        chain, rest = split_stateless(self._fitted_transformer())
+        batch, counts, _ = self._flatten(X)
+        if adapts(rest):
+            return self._pool(apply_adapting(rest, batch), counts)
+        table = _run_chain(chain, batch)
+        return self._pool(table if rest is None else rest.transform(table), counts)
 
     def _pool(self, table: Any, counts: list[int]) -> FloatArray:
         if n_empty := counts.count(0):
@@ -224,15 +239,10 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return self.transformer_
 
-    def _setting(self, name: str) -> Any:
-        """Return this estimator's value of a parameter, or else its steps'."""
-        owners = [self, *recording_steps(self.transformer)]
-        return next(filter(None, (getattr(owner, name) for owner in owners)), None)
-
-    def _flatten(self, X: Any) -> tuple[Sounds, list[int], list[str]]:
+    def _flatten(self, X: Any) -> tuple[Batch, list[int], list[str]]:
         """Return all recordings, how many each row has, and whose the rows are."""
         items, names, counts = [], [], []
-        sample_rate = self._setting("sample_rate")
+        sample_rate = setting("sample_rate", self.transformer, self)
         patients = as_patients(X)
         if self.sites is not None:
             patients = keep_sites(patients, self.sites)
@@ -247,9 +257,8 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             items += own
             names += [f"{who}, {name_of(item, k)}" for k, item in enumerate(own)]
             counts.append(len(own))
-        progress = type(self).__name__ if self._setting("verbose") else None
-        sounds = Sounds(items, names, self._setting("n_jobs"), progress)
-        return sounds, counts, [str(patient.patient) for patient in patients]
+        batch = batch_for(self._checked_transformer(), items, names, self)
+        return batch, counts, [str(patient.patient) for patient in patients]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -257,5 +266,5 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _run_head(head: Any, sounds: Sounds) -> Any:
-    return sounds.items if head is None else table_of(head, *sounds)
+def _run_chain(chain: Any, batch: Batch) -> Any:
+    return batch.items if chain is None else table_of(chain, batch)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core import check_recordings, load
-from .._core._stateless import recording_steps
+from .._core._chains import setting
 from .._typing import FloatArray
 from ..dsp._presenting import extremes
 from ..recording import Recording
@@ -56,8 +56,7 @@ def make_axes(ax: Any, n_rows: int, size: tuple[float, float]) -> tuple[Any, Any
 
 def one_recording(sound: Any, estimator: Any) -> Recording:
     """Return a Recording for a path, or for an array at the estimator's rate."""
-    rates = (step.sample_rate for step in recording_steps(estimator))
-    return load(check_recordings([sound], next(filter(None, rates), None))[0])
+    return load(check_recordings([sound], setting("sample_rate", estimator))[0])
 
 
 def plain(text: object) -> str:

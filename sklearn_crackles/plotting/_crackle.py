@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from ..dsp._filters import butterworth, upsample
 from ..dsp._presenting import RUMBLE
 from ..events import CrackleEvents

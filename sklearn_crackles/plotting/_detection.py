@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from .._typing import FloatArray
 from .._validation import check_number
+from ..detection._base import breaths_of
 from ..dsp._filters import resample, unit_peak
 from ..dsp._presenting import RUMBLE, usual_peak, without_rumble
 from ..events import BreathCycles, CrackleEvents
@@ -110,7 +111,8 @@ class DetectionDisplay:
         """
         sound = one_recording(recording, estimator)
         detector, X = run_to_last_step(estimator, [sound], "detect")
-        crackles, cycles = detector.detect(X)[0], detector._cycles(X[0])
+        (crackles,) = detector.detect(X)
+        cycles = breaths_of(X[0], detector._breath_detector())
         spans, kinds = X[0].artefacts, X[0].artefact_kinds
         sound = replace(sound, artefacts=spans, artefact_kinds=kinds)
         return cls(sound, crackles=crackles, cycles=cycles, window=window).plot(ax)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from .._labels import as_column
 from ..classification import NOCBCThresholdClassifier
 from ._common import COARSE, FINE, SOUND, make_axes, plain, title_of

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from .._core._stateless import run_to_last_step
+from .._core._chains import run_to_last_step
 from ..separation import Separation
 from ._common import COARSE, FINE, SOUND, draw_sound, make_axes, one_recording, plain
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import SoundStep
-from .._core._clear import ClearPart
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number
 from ..dsp._envelopes import ANALYSIS_RATE
@@ -56,7 +55,6 @@ class LungSoundFilter(SoundStep):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 24
 
     def __init__(
         self,
@@ -97,7 +95,7 @@ class LungSoundFilter(SoundStep):
 
     def _transform_one(self, recording: Recording) -> Recording:
         rate = self.target_rate or recording.sample_rate
-        clear = ClearPart(recording)
+        clear = self._clear(recording)
         if not self.whiten:
             samples = clear.spread(self._cached(self._filter, clear.sound), rate)
             if recording.artefacts is not None and clear.sound is not recording:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._core import check_recordings, load, name_of
+from .._edits import crackles_within
 from .._labels import as_column
 from .._typing import FloatArray, Signals
 from .._validation import check_number
@@ -107,10 +108,14 @@ def excerpt(
         is_own = [] if cycles is None else (cycles == [start, end]).all(axis=1)
         turns = turns[is_own][:1] if turns is not None and np.any(is_own) else None
         cycles = np.array([[shift, np.inf]])
+    elif recording._edits.breaths is None:
+        cycles = turns = None  # Proposed breaths must not become the piece's own.
 
     def moved(times: FloatArray | None) -> FloatArray | None:
         return None if times is None else (times - shift).clip(0, length)
 
+    if crackles is not None:
+        crackles = crackles_within(crackles, start, end, shift)
     artefacts, kinds = recording.artefacts, recording.artefact_kinds
     if artefacts is not None:
         touch = (artefacts[:, 0] < end) & (artefacts[:, 1] > start)
@@ -120,7 +125,7 @@ def excerpt(
         rate,
         cycles=moved(cycles),
         inspiration_end=moved(turns),
-        crackles=None if crackles is None else crackles._within(start, end, shift),
+        crackles=crackles,
         artefacts=moved(artefacts),
         artefact_kinds=kinds,
         name=f"{recording.name or 'recording'} from {start:.3f} s",

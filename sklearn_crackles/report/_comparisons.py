@@ -13,7 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from .._core._stateless import learns_nothing
+from .._core._chains import learns_nothing
 from ..evaluation import (
     NestedResult,
     compare_results,

@@ -11,10 +11,9 @@ from sklearn.preprocessing import StandardScaler
 from .._labels import disease_label
 from .._logistic import DiseaseRegression
 from .._validation import check_flag, check_option
-from ..detection._measures import ANY_MEASURE
+from ..detection._measures import ANY_MEASURE, sums_scores
 from ..patients._rows import site_key
 from ..pipelines import make_ipf_pipeline, search_grid
-from ._model import sums_scores
 
 # What to search for a plain count. The defaults come first, so that they win a tie.
 _GRIDS: dict[str, dict[str, list[float]]] = {

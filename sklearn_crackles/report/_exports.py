@@ -4,8 +4,7 @@ from pathlib import Path
 
 from sklearn.pipeline import make_pipeline
 
-from ..detection._marks import with_shapes
-from ..events import corrections, joined
+from ..events import joined
 from ..io._marks._record import EDITED, Record, digest_of_cycles, digest_of_spans
 from ..io._marks._write import is_protected, track_text
 from ..io._output import atomic_file, write_text
@@ -18,24 +17,21 @@ from ._recordings import Analysis
 
 def write_track(path: Path, analysis: Analysis) -> bool:
     """Write the labels, with corrections as such; False if edits are in the way."""
-    own, cleaned, tally, _ = analysis
-    crackles, proposed = own.crackles, None
-    if not tally.is_hand_made:
-        found = tally.detector._select(tally.detected)
-        crackles = proposed = with_shapes(found, tally.recording)
-        if own.crackles is not None:
-            added, deleted = corrections(own.crackles)
-            crackles, proposed = joined(crackles, added), joined(proposed, deleted)
+    own, cleaned, found = analysis.recording, analysis.cleaned, analysis.found
+    edits, breaths = own._edits, found.listed_breaths
+    crackles, proposed = edits.crackles, None
+    if not edits.is_hand_made:
+        crackles = joined(found.proposed, edits.added)
+        proposed = joined(found.proposed, edits.deleted)
     record = Record(
-        cycles=digest_of_cycles(tally.listed_cycles) if own.cycles is None else EDITED,
+        cycles=digest_of_cycles(breaths) if edits.breaths is None else EDITED,
         artefacts=None if own.artefacts is None else EDITED,
         crackles=proposed,
     )
     if own.artefacts is None and cleaned.artefacts is not None:
         record = record._replace(artefacts=digest_of_spans(cleaned.artefacts))
-    text = track_text(
-        crackles, tally.listed_cycles, cleaned.artefacts, cleaned.artefact_kinds, record
-    )
+    spans, kinds = cleaned.artefacts, cleaned.artefact_kinds
+    text = track_text(crackles, breaths, spans, kinds, record)
     if is_protected(path, text):
         return False
     write_text(path, text)
@@ -47,9 +43,9 @@ def write_plot(path: Path, analysis: Analysis) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 5), layout="constrained")
-    tally = analysis.tally
+    found = analysis.found
     DetectionDisplay(
-        analysis.cleaned, crackles=tally.crackles, cycles=tally.cycles
+        analysis.cleaned, crackles=found.crackles, cycles=found.clear_breaths
     ).plot(figure.subplots(2, sharex=True))
     with atomic_file(path) as file:
         figure.savefig(file, format="png", dpi=120)

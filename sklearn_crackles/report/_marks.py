@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-from .._core import check_recordings, map_recordings
+from .._core import Batch, check_recordings
+from .._core._clear import clear_duration
+from .._core._input import mark_state
 from .._notices import collect
 from ..artefacts import ArtefactDetector
-from ..detection._corrections import own_marks, state_of_marks
-from ..detection._marks import clear_duration
 from ..recording import Recording
 from ._participants import compare_shares
 
@@ -23,20 +23,21 @@ LEFT_OUT = "seconds left out"
 
 def survey(recording: Recording, steps: Sequence[Any]) -> dict[str, Any]:
     """Describe the marks of a recording, as a model with these steps meets them."""
-    own = cleaned = own_marks(recording)
+    edits, cleaned = recording._edits, recording
     for step in steps:
         if isinstance(step, ArtefactDetector):
             with collect():  # Measuring has warned.
                 (cleaned,) = step.transform([recording])
     return {
-        "marks": (state := state_of_marks(recording)),
-        "hand_made": state == "hand-made",
-        "own_crackles": own.crackles is not None,
-        "own_breaths": own.cycles is not None,
-        "lacks_phases": own.cycles is not None
-        and (own.inspiration_end is None or np.isnan(own.inspiration_end).all()),
-        "own_artefacts": own.artefacts is not None,
-        "found_artefacts": own.artefacts is None and cleaned.artefacts is not None,
+        "marks": mark_state(recording),
+        "hand_made": edits.is_hand_made,
+        "own_crackles": edits.crackles is not None,
+        "own_breaths": edits.breaths is not None,
+        "lacks_phases": edits.breaths is not None
+        and np.isnan(edits.breaths.inspiration_end).all(),
+        "own_artefacts": recording.artefacts is not None,
+        "found_artefacts": recording.artefacts is None
+        and cleaned.artefacts is not None,
         "duration": recording.duration,
         "left_out": recording.duration - clear_duration(cleaned),
     }
@@ -46,7 +47,7 @@ def survey_all(sounds: pd.Series, steps: Sequence[Any]) -> pd.DataFrame:
     """Do that for a column of sounds."""
     rate = next(filter(None, (step.sample_rate for step in steps)), None)
     items = check_recordings(sounds.tolist(), rate)
-    rows = map_recordings(partial(survey, steps=steps), items, steps=steps)
+    rows = Batch(items).map(partial(survey, steps=steps))
     return pd.DataFrame(rows, sounds.index)
 
 

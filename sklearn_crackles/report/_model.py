@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
-from .._core import Item, map_recordings, name_of
+from .._core import Batch, name_of
+from .._core._chains import batch_for, learns_nothing, recording_steps
 from .._core._fingerprint import are_known, remember
-from .._core._stateless import learns_nothing, recording_steps
 from .._labels import disease_label
 from .._notices import collect, warn
 from .._typing import BoolArray
@@ -24,11 +25,10 @@ from ..classification import NOCBCThresholdClassifier
 from ..detection._base import BaseDetector
 from ..evaluation._scoring import PatientScorer
 from ..features._profile import PROFILE_NAMES
-from ..io._audio import Channel, sound_size
 from ..patients import PatientAverage, group_by_patient
-from ..patients._adapting import adapts
+from ..patients._cross_fit import adapts
 from ..patients._rows import site_key
-from ..quality import _MAX_CLIPPED, FLAGS, assess, clipped_share
+from ..quality import FLAGS, assess
 from ..recording import Recording
 from ._marks import survey
 
@@ -48,11 +48,6 @@ def disease_of(pipeline: Pipeline) -> Any:
     if len(pipeline.classes_) != 2:
         return None
     return getattr(pipeline[-1], "pos_label_", disease_label(pipeline.classes_, None))
-
-
-def sums_scores(measure: str) -> bool:
-    """Tell whether a measure adds up all candidates' scores, and not only crackles."""
-    return measure.startswith("expected_") or measure == "inspiratory_crackle_rate"
 
 
 def side_by_side(parts: list[Any]) -> pd.DataFrame:
@@ -120,19 +115,18 @@ class PatientModel:
     ) -> pd.DataFrame:
         """Give each row its rate, flags and marks, and why it is ``excluded``."""
         items = frame["data"][self._at_sites(frame)]
-        outcomes = map_recordings(
-            self._inspect,
-            items.tolist(),
-            n_jobs=self.average.n_jobs,
+        batch = replace(
+            batch_for(self.transformer, items.tolist(), owner=self.average),
             prefer="threads",
             progress="measuring" if verbose else None,
-            on_error=lambda cause: {"excluded": cause},
-            steps=recording_steps(self.transformer),
         )
-        rows = [
-            _findings(item, outcome, exclude_flagged)
-            for item, outcome in zip(items, outcomes, strict=True)
-        ]
+        # One reading of each file also gives what later fits and tables will need.
+        outcomes = batch.map(
+            self._inspect,
+            also=self.average._tasks(),
+            on_error=lambda cause: {"excluded": cause},
+        )
+        rows = [_findings(outcome, exclude_flagged) for outcome in outcomes]
         findings = pd.DataFrame(rows, items.index).reindex(frame.index)
         return findings.fillna({"flags": "", "excluded": _OTHER_SITE})
 
@@ -166,7 +160,7 @@ class PatientModel:
     def count_known(self, frame: pd.DataFrame) -> int:
         """Count the recordings whose audio the model was fitted on."""
         known = self.average.training_audio_
-        return sum(are_known(remember(frame["data"].tolist()), known))
+        return sum(are_known(remember(Batch(frame["data"].tolist())), known))
 
     def as_input(self, values: pd.DataFrame) -> Any:
         """Give values the form in which the steps after the average were fitted."""
@@ -262,18 +256,10 @@ def _by_patient(
     return pd.DataFrame(values, frame["patient"].unique(), columns)
 
 
-def _findings(
-    item: Item, outcome: dict[str, Any], exclude_flagged: bool
-) -> dict[str, Any]:
+def _findings(outcome: dict[str, Any], exclude_flagged: bool) -> dict[str, Any]:
     if "excluded" in outcome:
         return {"sample_rate": np.nan, "flags": ""} | outcome
     quality = outcome.pop("quality")
-    rate = item.sample_rate if isinstance(item, Recording) else sound_size(item)[1]
-    if not isinstance(item, Recording) and rate != outcome["sample_rate"]:
-        # A long file came resampled, and then its clipping no longer shows.
-        stored = Channel(item, measure=True)
-        share = clipped_share(stored.blocks(), stored.low, stored.high)
-        quality = quality | {"clipped": share > _MAX_CLIPPED}
     flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
     excluded = f"flagged: {flags}." if flags and exclude_flagged else ""
-    return outcome | {"sample_rate": rate, "flags": flags, "excluded": excluded}
+    return outcome | {"flags": flags, "excluded": excluded}

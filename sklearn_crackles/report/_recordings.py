@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .._core._stateless import run_to_last_step
-from .._typing import PathLike
-from ..detection._corrections import own_marks, state_of_marks
-from ..detection._measures import ANY_MEASURE, MEASURES, Tally
-from ..dsp._envelopes import ANALYSIS_RATE
-from ..io._audio import Channel, sound_size
-from ..quality import FLAGS, assess, clipped_share
+from .._core._chains import run_to_last_step
+from .._core._clear import shrunk
+from .._core._input import mark_state
+from ..detection._measures import ANY_MEASURE, MEASURES, Findings
+from ..quality import FLAGS, assess
 from ..recording import Recording
 
 #: The columns of a study table that say whose recording it is.
@@ -39,39 +37,35 @@ _REPAIRS = ("hum_removed", "dropouts_mended")
 class Analysis(NamedTuple):
     """What a counter makes of one recording."""
 
-    #: As it was read, with only the marks that a user made or changed.
     recording: Recording
-    #: After the artefact step, if there is one, with only the user's crackles marked.
+    #: After the artefact step, if there is one, with only the user's own marks.
     cleaned: Recording
-    tally: Tally
+    #: The sound that the detector was given.
+    heard: Recording
+    found: Findings
     row: dict[str, Any]
 
 
-def analyse(counter: Pipeline, recording: Recording, path: PathLike) -> Analysis:
+def analyse(counter: Pipeline, recording: Recording) -> Analysis:
     """Run the steps of ``make_counter`` once, and take every measure and flag."""
-    state = state_of_marks(recording)
-    cleaned = recording = own_marks(recording)
+    cleaned = recording
     if is_cleaned := "artefacts" in counter.named_steps:
         (cleaned,), counter = counter[0].transform([recording]), counter[1:]
-    detector, (sound,) = run_to_last_step(counter, [cleaned], "detect")
-    tally = detector._tally(sound)
-    n_samples, sample_rate, clipped = len(recording), recording.sample_rate, None
-    if sample_rate == ANALYSIS_RATE and sound_size(path)[1] != sample_rate:
-        # A long file comes resampled, and then its clipping no longer shows.
-        stored = Channel(path, measure=True)
-        n_samples, sample_rate = stored.size, stored.sample_rate
-        clipped = clipped_share(stored.blocks(), stored.low, stored.high)
-    quality = assess(recording, clipped=clipped)
+    detector, (heard,) = run_to_last_step(counter, [cleaned], "detect")
+    found, quality = detector._findings(heard), assess(recording)
     row = {
-        "duration": n_samples / sample_rate,
-        "sample_rate": sample_rate,
-        **{name: measure(tally) for name, measure in ANY_MEASURE.items()},
+        "duration": recording.duration,
+        "sample_rate": recording.sample_rate,
+        **{name: measure(found) for name, measure in ANY_MEASURE.items()},
         **{flag: quality[flag] for flag in FLAGS},
-        "usable_share": tally.duration / sound.duration,
+        "usable_share": found.clear_duration / found.duration,
         **{name: is_cleaned and quality[name] for name in _REPAIRS},
-        "mark_state": state,
+        "mark_state": mark_state(recording),
     }
-    return Analysis(recording, replace(cleaned, crackles=tally.added), tally, row)
+    own: dict = {"crackles": None if found.edits.crackles is None else found.added}
+    if found.edits.breaths is None:
+        own.update(cycles=None, inspiration_end=None)
+    return Analysis(recording, replace(shrunk(cleaned), **own), heard, found, row)
 
 
 def recording_table(

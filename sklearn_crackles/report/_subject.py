@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._core import name_of
-from .._core._stateless import recording_steps
+from .._core._chains import recording_steps
 from ..evaluation import NestedResult, compare_results
-from ..patients._adapting import adapts
+from ..patients._cross_fit import adapts
 from ..plotting._common import title_of
 from . import _comparisons, _participants
 from ._marks import survey_all

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import SoundStep
-from .._core._clear import ClearPart
-from .._core._step import fill_docstring
+from .._core._steps import fill_docstring
 from .._typing import FloatArray, Signals
 from .._validation import check_number, check_option
 from ..dsp._filters import unit_peak
@@ -140,10 +139,10 @@ class BaseSeparator(SoundStep):
         list of Separation
             For each recording, ``crackles``, ``breath`` and the iteration counts.
         """
-        return self._map(self._separate_cached, X)
+        return self._map(self._both_parts, X)
 
-    def _separate_cached(self, recording: Recording) -> Separation:
-        clear = ClearPart(recording)
+    def _both_parts(self, recording: Recording) -> Separation:
+        clear = self._clear(recording)
         parts = self._cached(self._separate, clear.sound)
         if clear.sound is recording:
             return parts
@@ -154,7 +153,7 @@ class BaseSeparator(SoundStep):
         return self._separate(recording).crackles
 
     def _transform_one(self, recording: Recording) -> Recording:
-        clear = ClearPart(recording)
+        clear = self._clear(recording)
         part = clear.spread(self._cached(self._crackle_part, clear.sound))
         if self.output == "breath":
             part = recording.samples - part

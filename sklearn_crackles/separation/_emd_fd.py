@@ -75,8 +75,6 @@ class EMDFDSeparator(FractalSeparator):
     %(common)s
     """
 
-    _bytes_per_sample = 160
-
     def __init__(
         self,
         beta2: float = 0.1,

@@ -85,7 +85,6 @@ class IEMFDSeparator(FractalSeparator):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 42
 
     def __init__(
         self,

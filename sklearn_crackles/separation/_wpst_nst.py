@@ -77,7 +77,6 @@ class WPSTNSTSeparator(BaseSeparator):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 40
 
     def __init__(
         self,

@@ -76,7 +76,6 @@ class WTFDSeparator(FractalSeparator):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 33
 
     def __init__(
         self,

@@ -58,7 +58,6 @@ class WTSTNSTSeparator(IterativeSeparator):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 44
 
     def __init__(
         self,

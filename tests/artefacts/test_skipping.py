@@ -18,7 +18,6 @@ from sklearn_crackles import (
     PatientAverage,
     Recording,
 )
-from sklearn_crackles._core import _clear, _loading
 from sklearn_crackles._core._clear import ClearPart, silence_of
 from sklearn_crackles.datasets import make_crackle, make_ipf_cohort
 from sklearn_crackles.dsp._spans import touches
@@ -96,10 +95,9 @@ def test_a_clipped_top_is_no_silence():
 
 
 def test_a_streamed_file_with_silence_counts_as_if_read_whole(
-    chest, tmp_path, monkeypatch
+    chest, tmp_path, long_sounds
 ):
-    for module in (_loading, _clear):
-        monkeypatch.setattr(module, "_LONG_FILE", 2**16)
+    long_sounds()
     x = np.pad(chest(16_000, crackles=True)[1], (50_000, 70_000))
     soundfile.write(tmp_path / "long.wav", x, 16_000, "DOUBLE")
     counter = make_counter("adaptive").set_params(

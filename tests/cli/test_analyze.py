@@ -21,7 +21,6 @@ from sklearn_crackles import (
     read_recording,
 )
 from sklearn_crackles.cli import main
-from sklearn_crackles.dsp._filters import resample
 from sklearn_crackles.features import crackle_table
 from sklearn_crackles.quality import FLAGS
 
@@ -170,13 +169,15 @@ def test_a_table_may_list_each_channel_of_a_file(study, run):
     assert each["channel"].equals(each["recording"])
 
 
-def test_a_long_file_gives_the_row_that_it_would_give_whole(study, run, monkeypatch):
+def test_a_long_file_gives_the_row_that_it_would_give_whole(study, run, long_sounds):
     sound = np.repeat(read_recording("sounds/02.wav").samples, 4)
     soundfile.write("loud.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
-    whole = table_of(run("analyze loud.wav --keep-artefacts")[1])
-    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
-    streamed = table_of(run("analyze loud.wav --keep-artefacts")[1])
+    whole = table_of(run("analyze loud.wav")[1])
+    long_sounds()
+    streamed = table_of(run("analyze loud.wav")[1])
     kept = ["duration", "sample_rate", "n_crackles", "n_breaths", *FLAGS]
+    kept += ["usable_share", "dropouts_mended"]
+    assert streamed["usable_share"].item() < 1
     assert streamed[kept].equals(whole[kept])
     assert streamed["clipped"].all()
 
@@ -189,18 +190,6 @@ def test_later_columns_follow_the_first(study, run):
     measures.append("inspiratory_crackle_rate")
     counter = make_pipeline(ArtefactDetector(), AdaptiveDetector(measures=measures))
     assert_allclose(table[measures], counter.transform(["sounds/02.wav"]), rtol=1e-5)
-
-
-def test_a_long_file_without_clipping_streams_through_the_artefact_step(
-    study, run, monkeypatch
-):
-    sound = read_recording("sounds/02.wav").samples
-    soundfile.write("fast.wav", resample(sound, 4000, 16_000), 16_000, "FLOAT")
-    whole = table_of(run("analyze fast.wav")[1])
-    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
-    streamed = table_of(run("analyze fast.wav")[1])
-    kept = ["duration", "sample_rate", "n_crackles", "n_breaths", *FLAGS]
-    assert streamed[kept].equals(whole[kept])
 
 
 def test_a_table_comes_back_whole_and_old_columns_keep_their_places(study, run):

@@ -106,12 +106,12 @@ def test_a_model_that_repairs_nothing_warns_of_hum(artefacts, study, run):
     assert ("00.wav: it has mains hum" in errors) != artefacts
 
 
-def test_a_long_file_keeps_its_rate_and_its_clipping(study, run, monkeypatch):
+def test_a_long_file_keeps_its_rate_and_its_clipping(study, run, long_sounds):
     store(MODELS["per second"])
     sound = np.repeat(soundfile.read("sounds/02.wav")[0], 4)
     Path("new").mkdir()
     soundfile.write("new/a.wav", np.clip(sound / sound.std() / 2, -1, 1), 16_000)
-    monkeypatch.setattr("sklearn_crackles._core._loading._LONG_FILE", 1000)
+    long_sounds()
     errors = run("predict model.pkl new")[2]
     assert "a.wav: clipped" in errors
     assert "recordings at 16000 Hz" in errors

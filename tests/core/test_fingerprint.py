@@ -4,7 +4,8 @@ import soundfile
 import soxr
 
 from sklearn_crackles import Recording
-from sklearn_crackles._core._fingerprint import are_known, fingerprint, remember
+from sklearn_crackles._core import Batch, _fingerprint
+from sklearn_crackles._core._fingerprint import are_known
 from sklearn_crackles.datasets import load_kauh
 
 COPIES = {
@@ -12,6 +13,10 @@ COPIES = {
     "resampled": lambda x: Recording(soxr.resample(x, 4000, 11_025), 11_025),
     "cut": lambda x: Recording(x[4321:20_000], 4000),
 }
+
+
+def remember(items):
+    return _fingerprint.remember(Batch(list(items)))
 
 
 @pytest.mark.parametrize("copy", COPIES)
@@ -29,7 +34,7 @@ def test_a_file_is_judged_by_what_it_holds_now(cohort, tmp_path):
     path, known = tmp_path / "one.flac", remember(cohort.data[:1])
     for sound, expected in zip(cohort.data[:2], [True, False], strict=True):
         soundfile.write(path, sound.samples / 4, 4000)
-        assert are_known([fingerprint(path)], known) == [expected]
+        assert are_known(remember([path]), known) == [expected]
     path.write_bytes(b"no sound")
     assert remember([path]) == []
 

@@ -1,12 +1,9 @@
-import sys
-from pathlib import Path
-
+import numpy as np
 import pytest
 import soundfile
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_crackles as skc
-from sklearn_crackles._core import _input, _loading
 from sklearn_crackles.datasets import make_ipf_cohort
 
 pytestmark = pytest.mark.usefixtures("no_cache")
@@ -22,57 +19,31 @@ def path(tmp_path_factory):
     return path
 
 
-def count_as_long(monkeypatch):
-    monkeypatch.setattr(_loading, "_LONG_FILE", 1000)
-
-
-def forbid_reading_whole(monkeypatch):
-    monkeypatch.setattr(_input, "read_recording", lambda _: pytest.fail("read whole"))
-
-
-def test_a_long_file_is_streamed_and_counted_the_same(path, monkeypatch):
+def test_a_long_file_is_mapped_and_counted_the_same(path, long_sounds):
     detector = skc.AdaptiveDetector(measures="all")
     expected = detector.transform([path])
     assert expected[0, 0] > 0
-    count_as_long(monkeypatch)
-    forbid_reading_whole(monkeypatch)
+    long_sounds()
+    assert isinstance(skc.read_recording(path).samples.base, memoryview)
     assert_allclose(detector.transform([path]), expected, rtol=1e-4)
-    assert_allclose(skc.PatientAverage(detector).transform([[path]]), expected, 1e-4)
 
 
-def test_steps_that_need_the_full_rate_get_it(path, monkeypatch):
-    count_as_long(monkeypatch)
-    monkeypatch.setattr(_loading, "read_resampled", lambda *_: pytest.fail("streamed"))
+def test_a_long_sound_keeps_its_rate(path, long_sounds):
+    long_sounds()
     for step in (skc.BreathCycleDetector(), skc.AdaptiveDetector(output="sound")):
         assert step.transform([path])[0].sample_rate == 11_025
-    published = skc.BreathCycleDetector("published")
-    skc.AdaptiveDetector(breath_detector=published).transform([path])
-    skc.make_ipf_pipeline("published")[0].transform([[path]])
 
 
-def test_what_cannot_fit_is_refused_before_it_is_read(path, monkeypatch):
-    sound = skc.read_recording(path)
-    count_as_long(monkeypatch)
-    monkeypatch.setattr(_loading, "_LITTLE", 0)
-    monkeypatch.setattr(_loading, "free_memory", lambda: 1e6)
-    forbid_reading_whole(monkeypatch)
-    for item in (path, sound):
-        with pytest.raises(MemoryError, match=r"night.wav: IEMFDSeparator needs about"):
-            skc.IEMFDSeparator().transform([item])
-    with pytest.raises(MemoryError, match=r"night.wav: .* 9 s at 11,025 Hz"):
-        skc.make_ipf_pipeline("published")[0].transform([[path]])
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux is asked")
-def test_free_memory_heeds_a_cap_on_the_address_space():
-    import resource
-
-    limits = resource.getrlimit(resource.RLIMIT_AS)
-    pages = int(Path("/proc/self/statm").read_text().split()[0])
-    cap = pages * resource.getpagesize() + 200_000_000
-    resource.setrlimit(resource.RLIMIT_AS, (cap, limits[1]))
-    try:
-        free = _loading.free_memory()
-    finally:
-        resource.setrlimit(resource.RLIMIT_AS, limits)
-    assert free == pytest.approx(2e8, rel=0.1)
+def test_a_long_file_gets_the_same_spans_and_repairs(path, tmp_path, long_sounds):
+    x, rate = soundfile.read(path)
+    x = x / np.abs(x).max() / 2
+    x[50_000:54_000] = np.clip(100 * x[50_000:54_000], -1, 1)
+    x[np.abs(x[:40_000]).argmax() :][:200] = 0
+    soundfile.write(spoiled := tmp_path / "spoiled.wav", x, rate, "FLOAT")
+    (short,) = skc.ArtefactDetector().transform([spoiled])
+    long_sounds()
+    (long,) = skc.ArtefactDetector().transform([spoiled])
+    assert "clipping" in long.artefact_kinds
+    assert np.count_nonzero(long.samples) > np.count_nonzero(x)
+    assert_array_equal(long.artefacts, short.artefacts)
+    assert_array_equal(long.samples, short.samples)

@@ -1,6 +1,7 @@
 """The cache in memory, which every step uses unless it is switched off."""
 
 import os
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,8 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.detection import _hee
 from sklearn_crackles.separation import _iem_fd
 
@@ -56,18 +56,18 @@ def test_a_plain_search_repeats_little_and_scores_the_same(count_calls, monkeypa
     separations = count_calls(_iem_fd, "iem_fd")
     envelopes = count_calls(_hee, "overwrite_with_envelope")
     reused = search.fit(X, y).cv_results_["mean_test_score"]
-    # Once for each window, and once more before sound is worth keeping.
-    assert len(separations) == 6 * (2 + 1)
-    assert 6 * 2 <= len(envelopes) <= 6 * (2 + 1)
+    assert len(separations) == len(envelopes) == 6 * 2  # Once for each window.
     monkeypatch.setenv(SIZE_VARIABLE, "0")
     separations.clear()
     assert_array_equal(search.fit(X, y).cv_results_["mean_test_score"], reused)
     assert len(separations) == 6 * 4 * 3
 
 
-def test_a_single_pass_keeps_no_sound():
-    skc.LungSoundFilter().transform(X := noises(5))
-    assert IN_MEMORY.size < X[0].samples.nbytes
+def test_sound_that_results_share_counts_once():
+    X = noises(5)
+    skc.ArtefactDetector().transform(X)
+    skc.BreathCycleDetector().transform(X)
+    assert 5 < IN_MEMORY.size / X[0].samples.nbytes < 6
 
 
 def test_the_size_is_bounded_and_sound_does_not_push_out_counts(
@@ -106,13 +106,11 @@ def test_editing_a_result_does_not_change_the_next(mixed):
 
 @pytest.mark.parametrize("step", [skc.LungSoundFilter(), skc.IEMFDSeparator()])
 @pytest.mark.parametrize("size", [1000, 20_000])
-def test_writing_past_the_read_only_flag_does_not_either(step, size):
-    X = noises(1, size)
-    for _ in range(4):
-        samples = step.transform(X)[0].samples
-        assert samples.any()
-        samples.setflags(write=True)
-        samples[:] = 0
+def test_a_shared_sound_cannot_be_made_writeable(step, size):
+    (sound,) = step.transform(noises(1, size))
+    for shared in (sound, pickle.loads(pickle.dumps(sound))):
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            shared.samples.setflags(write=True)
 
 
 def test_a_reused_result_warns_under_its_own_name(mixed, count_calls):

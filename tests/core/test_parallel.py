@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_crackles as skc
-from sklearn_crackles._core import map_recordings
+from sklearn_crackles._core import Batch
 from sklearn_crackles._notices import GeneralWarning, MixtureWarning, warn
 
 pytestmark = pytest.mark.usefixtures("no_cache")
@@ -45,7 +45,7 @@ def test_a_warning_in_a_worker_names_its_recording():
 
 def test_a_general_warning_comes_once_and_names_no_recording(mixed):
     with pytest.warns(GeneralWarning) as caught:
-        map_recordings(lambda _: warn("all alike", GeneralWarning), mixed)
+        Batch(mixed).map(lambda _: warn("all alike", GeneralWarning))
     assert [str(warning.message) for warning in caught] == ["all alike"]
 
 
@@ -55,11 +55,11 @@ def test_a_mixture_is_warned_of_only_if_it_is_one(mixed, recwarn):
             warn("some are slow", MixtureWarning)
 
     def in_an_inner_map(recording):
-        map_recordings(note_rate, [recording])
+        Batch([recording]).map(note_rate)
 
-    map_recordings(in_an_inner_map, mixed[::3])
+    Batch(mixed[::3]).map(in_an_inner_map)
     assert not recwarn.list
-    map_recordings(in_an_inner_map, mixed)
+    Batch(mixed).map(in_an_inner_map)
     assert [str(warning.message) for warning in recwarn] == ["some are slow"]
 
 
@@ -81,7 +81,18 @@ def test_files_are_held_one_at_a_time(tmp_path, mixed, monkeypatch):
 
     monkeypatch.setattr("sklearn_crackles._core._input.read_recording", read)
     skc.make_ipf_pipeline("published")[0].fit_transform([[tmp_path / "a.wav"] * 3] * 4)
-    assert most == [1] * 13  # Twelve to count, and one for the file's fingerprint.
+    assert most == [1] * 12
+
+
+def test_workers_follow_a_change_of_folder(tmp_path, mixed, monkeypatch):
+    step = skc.FeatureExtractor("amplitude", n_jobs=2)
+    for gain in (0.1, 0.2):
+        (folder := tmp_path / str(gain)).mkdir()
+        monkeypatch.chdir(folder)
+        for name in "ab":
+            soundfile.write(f"{name}.wav", gain * mixed[0].samples, 4000, "FLOAT")
+        expected = skc.FeatureExtractor("amplitude").transform([folder / "a.wav"] * 2)
+        assert_array_equal(step.transform(["a.wav", "b.wav"]), expected)
 
 
 @pytest.fixture(scope="module")

@@ -17,9 +17,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles._core import _identity, _input
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._table import rows_of, table_of
+from sklearn_crackles._core import Batch, _input, _keys
+from sklearn_crackles._core._chains import table_of
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.io._audio import MarkedPath
 
 NOISE = np.random.default_rng(0).laplace(scale=0.05, size=(3, 4000))
@@ -29,8 +29,8 @@ def counter(**params):
     return skc.HEEDetector(measures="n_crackles", **params)
 
 
-def table(head, *items):
-    return table_of(head, items, ["a"] * len(items), None, None)
+def table(chain, *items):
+    return table_of(chain, Batch(items))
 
 
 @pytest.fixture(autouse=True)
@@ -81,8 +81,8 @@ def test_a_fresh_file_has_no_version_where_the_clock_counts_seconds(path, monkey
             st_dev=1, st_ino=1, st_size=1, st_mtime_ns=changed, st_ctime_ns=changed
         )
         with monkeypatch.context() as patch:
-            patch.setattr(_identity.Path, "stat", lambda _: status)
-            return _identity.file_version(path)
+            patch.setattr(_keys.Path, "stat", lambda _: status)
+            return _keys.file_version(path)
 
     assert version(0) is None
     assert version(5) is not None
@@ -90,12 +90,12 @@ def test_a_fresh_file_has_no_version_where_the_clock_counts_seconds(path, monkey
 
 def test_every_field_of_a_path_or_a_recording_counts(path):
     for item in (path, skc.Recording(NOISE[0], 4000)):
-        digests = {_identity.item_digest(item)}
+        digests = {_keys.item_key(item)}
         fields = [field.name for field in dataclasses.fields(item)]
         for name in set(fields) - {"path"}:
             other = dataclasses.replace(item)
             vars(other)[name] = np.array([0.5])
-            digests.add(_identity.item_digest(other))
+            digests.add(_keys.item_key(other))
         assert None not in digests
         assert len(digests) == len(set(fields) - {"path"}) + 1
 
@@ -124,13 +124,13 @@ def test_a_users_code_always_runs(path):
         def detect(self, X):
             return [skc.BreathCycles([0, 0.5][:shift], None, [0.4, 0.9][:shift])]
 
-    heads = [
+    chains = [
         make_pipeline(skc.LungSoundFilter(), Shifted()),
         skc.FeatureExtractor([lambda x, rate: shift]),
         skc.HEEDetector(measures="n_breaths", breath_detector=Breaths()),
     ]
     for shift in (1, 2):
-        assert [table(head, path).item() for head in heads] == [shift] * 3
+        assert [table(chain, path).item() for chain in chains] == [shift] * 3
 
 
 VALUES = st.recursive(
@@ -142,23 +142,23 @@ VALUES = st.recursive(
 
 @given(st.lists(VALUES, min_size=10, max_size=20))
 def test_digests_are_equal_just_when_the_values_are(values):
-    digests = [_identity.digest(value) for value in values]
-    assert digests == [_identity.digest(copy.deepcopy(value)) for value in values]
+    digests = [_keys.key_of(value) for value in values]
+    assert digests == [_keys.key_of(copy.deepcopy(value)) for value in values]
     assert len(set(digests)) == len(set(map(repr, values)))
 
 
 def test_what_a_step_has_learned_is_part_of_it():
     one, other = counter(), counter()
-    assert _identity.digest(one) == _identity.digest(other)
+    assert _keys.key_of(one) == _keys.key_of(other)
     one.weights_, other.weights_ = np.zeros(3), np.ones(3)
-    assert _identity.digest(one) != _identity.digest(other)
+    assert _keys.key_of(one) != _keys.key_of(other)
 
 
 def test_a_found_row_warns_under_the_callers_name(path, reads):
-    head = make_pipeline(skc.IEMFDSeparator(1e-12, max_iterations=2), counter())
+    chain = make_pipeline(skc.IEMFDSeparator(1e-12, max_iterations=2), counter())
     for name in "ab":
         with pytest.warns(ConvergenceWarning, match=f"^{name}: "):
-            rows_of(head, [path], [name], None, None)
+            table_of(chain, Batch([path], [name]))
     assert len(reads) == 1
 
 

@@ -24,8 +24,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, PatientAverage, Recording
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.datasets import make_crackle_signals
 from sklearn_crackles.detection import _adaptation, _network
 from sklearn_crackles.detection._measures import ANY_MEASURE

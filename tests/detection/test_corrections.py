@@ -28,8 +28,8 @@ from sklearn_crackles import (
     read_recording,
     write_labels,
 )
+from sklearn_crackles._core._input import load, mark_state
 from sklearn_crackles.cli import main
-from sklearn_crackles.detection._corrections import state_of_marks
 from sklearn_crackles.pipelines import make_counter
 from tests.stored.store import write_study
 
@@ -47,6 +47,10 @@ EXPORTS = {
     "hee": ["--method", "hee"],
     "published": ["--method", "published"],
 }
+
+
+def state_of_marks(item):
+    return mark_state(load(item))
 
 
 def counter(method, artefacts=True, **parameters):

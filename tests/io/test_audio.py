@@ -9,14 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_crackles import AdaptiveDetector, read_recording
-from sklearn_crackles.dsp._filters import resample
+from sklearn_crackles import AdaptiveDetector, _limits, read_recording
 from sklearn_crackles.io._audio import (
     MarkedPath,
     _decoders,
-    _read,
-    read_resampled,
-    sound_size,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sound in a lossy codec")
@@ -229,7 +225,7 @@ def test_one_sound_on_two_channels_is_read(
 
 def test_a_study_of_such_files_gives_one_notice(sound, save, monkeypatch):
     monkeypatch.setattr(_decoders, "BLOCK_SIZE", 30_000)
-    monkeypatch.setattr(_read, "_MOST_KEPT", 5000)
+    monkeypatch.setattr(_limits, "LONG_SOUND", 5000)
     files = [
         save(np.c_[gain * sound, sound, -sound], name=f"{gain}.wav")
         for gain in (0.02, 0.5)
@@ -283,12 +279,10 @@ def test_blocks_give_what_the_whole_gives(rate, size, sound, save, monkeypatch):
     x = sound[:size] + 0.25
     path = MarkedPath(str(save(np.c_[x[::-1], x], rate=rate)), 1, crackles=[0.0])
     monkeypatch.setattr(_decoders, "BLOCK_SIZE", 2000)
-    monkeypatch.setattr(_read, "_MOST_KEPT", 5000)
-    assert sound_size(path) == (size, rate)
-    assert_array_equal(read_recording(path).samples, x)
-    small = read_resampled(path, 4000)
-    assert_array_equal(small.samples, resample(x, rate, 4000))
-    assert (small.sample_rate, len(small.crackles)) == (4000, 1)
+    monkeypatch.setattr(_limits, "LONG_SOUND", 5000)
+    read = read_recording(path)
+    assert_array_equal(read.samples, x)
+    assert (read.sample_rate, len(read.crackles)) == (rate, 1)
 
 
 def test_a_stream_of_unknown_length_stops_at_the_limit(sound, save, monkeypatch):

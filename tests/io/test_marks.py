@@ -12,8 +12,8 @@ from sklearn_crackles import (
     read_cycles,
     write_labels,
 )
+from sklearn_crackles._edits import corrections
 from sklearn_crackles.datasets import make_crackle_signals
-from sklearn_crackles.events import corrections
 
 
 @pytest.fixture

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._edits import MarkOrigin, Unrecorded
 from ..._typing import FloatArray, PathLike
-from ...events import BreathCycles, CrackleEvents, MarkOrigin, Unrecorded
+from ...events import BreathCycles, CrackleEvents
 from ...recording import Recording
 from .._marks import read_label_files, warn_of_ignored
 
@@ -101,14 +102,3 @@ def marked_recording(path: PathLike, samples: FloatArray, rate: float) -> Record
     if all(part is None for part in origin):
         return recording
     return replace(recording, _origin=origin)
-
-
-def without_proposed_artefacts(recording: Recording) -> Recording:
-    """Drop exported spans that nobody changed, so that a pipeline decides afresh."""
-    origin = recording._origin
-    if origin is None or origin.artefacts is None:
-        return recording
-    changes: dict[str, Any] = {"_origin": origin._replace(artefacts=None)}
-    if np.array_equal(np.asarray(recording.artefacts), origin.artefacts):
-        changes.update(artefacts=None, artefact_kinds=None)
-    return replace(recording, **changes)

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._edits import Unrecorded
 from ..._notices import warn
 from ..._typing import FloatArray, PathLike
-from ...events import BreathCycles, CrackleEvents, Unrecorded
+from ...events import BreathCycles, CrackleEvents
 from ._breaths import find_breaths
 from ._record import TITLE, Record, digest_of_cycles, digest_of_spans, is_untouched
 from ._tracks import read_labels

@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._edits import milliseconds
 from ..._typing import FloatArray, PathLike
-from ...events import KINDS, BreathCycles, CrackleEvents, milliseconds
+from ...events import KINDS, BreathCycles, CrackleEvents
 
 #: How their text starts. Stored files hold this, so neither it nor the form may change.
 TITLE = "proposed (keep this label)"

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._edits import corrections
 from ..._notices import warn
 from ..._typing import FloatArray, PathLike
-from ...events import BreathCycles, CrackleEvents, corrections
+from ...events import BreathCycles, CrackleEvents
 from .._output import write_text
 from ._record import (
     Record,

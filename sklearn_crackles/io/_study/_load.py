@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 
 from ..._notices import collect, warn
 from ..._typing import PathLike
-from .._audio import Channel, MarkedPath
+from .._audio import MarkedPath, read_recording
 from .._audio._path import with_label_files
 from .._marks import check_phases, warn_of_ignored
 from .._text import is_number, parse_number, plain
@@ -236,11 +236,9 @@ def _warn_of_lookalikes(records: list[Record]) -> None:
 def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
     first: dict[bytes, Record] = {}
     for record, path in zip(records, data, strict=True):
-        digest = hashlib.sha256()
         try:
             with collect():
-                for block in Channel(path).blocks():
-                    digest.update(block.data)
+                digest = hashlib.sha256(read_recording(path).samples.data)
         except (ValueError, OSError):
             continue  # Whoever uses the file reports it.
         earlier = first.setdefault(digest.digest(), record)

@@ -10,13 +10,13 @@ from ...artefacts import ArtefactDetector
 from ...breathing import BreathCycleDetector
 from ...detection import AdaptiveDetector
 from ...detection._base import BaseDetector
-from ...detection._measures import ANY_MEASURE
+from ...detection._measures import ANY_MEASURE, sums_scores
 from ...features import FeatureExtractor
 from ...features._profile import PROFILE_NAMES
 from ...plotting._common import counted, listed, title_of
 from ...preprocessing import LungSoundFilter
 from .._design import OF_BREATHS
-from .._model import PatientModel, sums_scores
+from .._model import PatientModel
 from .._subject import Subject
 
 _SEPARATED, _FOUND = "Crackles were separated from the breath by", "Crackles were found"

@@ -1,30 +1,42 @@
-"""How the adaptive detector is fitted and cross-fitted."""
+"""How the adaptive detector is fitted and cross-fitted.
+
+A search fits and counts thousands of times. So each recording is reduced once to its
+evidence, which holds no sound, and every fit only gives its candidates new scores.
+"""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from copy import copy
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import ranksums
-from sklearn.pipeline import make_pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Item, check_recordings, map_recordings, name_of
-from .._core._index import index_of, with_index
-from .._core._input import as_rows
-from .._core._step import note_width
-from .._core._table import rows_of
+from .._core import Batch
+from .._core._chains import task_after
+from .._core._map import Task
+from .._core._steps import note_width
+from .._core._store import cache_folder, holding
+from .._core._tables import index_of, with_index
 from .._labels import as_column, disease_label, may_be_recoded, rows_of_patients
-from .._notices import warn
+from .._notices import muted, warn
 from .._typing import BoolArray, IntArray, Signals
-from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording, RecordingSet
-from ._adaptation import Correction, Lesson, learn_correction, log_rates, pooling
-from ._measures import SHAPE_MEASURES
-from ._outline import Described, Outline, Outliner
+from ._adaptation import (
+    Described,
+    Example,
+    Reweighting,
+    learn_correction,
+    log_rates,
+    moments_of,
+    pooling,
+)
+from ._measures import Findings
 
 if TYPE_CHECKING:
     from ._base import BaseDetector as _Detector
@@ -32,15 +44,24 @@ else:
     # scikit-learn would wrap the methods of an estimator, and make DataFrames of sound.
     _Detector = object
 
-#: More recordings than this are counted one at a time, as their outlines would fill
-#: the memory.
-MOST_OUTLINES = 1500
 _N_FOLDS = 5
 # Mann and Whitney's z that chance gives once in twenty times.
 _CLEARLY = 1.64
 
+#: For each recording of a batch, the correction with which it is to be measured.
+Corrections = Sequence[Reweighting | None]
 
-class Adapting(_Detector):
+
+class Evidence(NamedTuple):
+    """All that fitting and counting need of one recording."""
+
+    described: Described
+    example: Example
+    #: With the scores as they were before any fit.
+    findings: Findings
+
+
+class AdaptationMixin(_Detector):
     """Mixin for a detector that learns, and is like any other at a strength of 0."""
 
     # As a splitter does. A search may set a strength after the routes are laid.
@@ -54,8 +75,8 @@ class Adapting(_Detector):
         """Describe the candidates outside the artefacts and the digital silence."""
 
     @abstractmethod
-    def _unadapted(self) -> "Adapting":
-        """Return a detector with only the parameters that an outline depends on."""
+    def _unadapted(self) -> "AdaptationMixin":
+        """Return a detector with only the parameters that the evidence depends on."""
 
     def fit(self, X: Signals, y: Any = None, groups: ArrayLike | None = None) -> Self:
         """Learn a correction to the scores, if ``adaptation`` is above 0.
@@ -80,7 +101,7 @@ class Adapting(_Detector):
             self.__dict__.pop("correction_", None)
             self.__dict__.pop("learned_from_", None)
             return super().fit(X, y)
-        self._learn(self._outlines_of(X), y, groups, cross_fit=False)
+        self._learn(self._batch(X), [], y, groups, cross_fit=False)
         note_width(self, X)
         return self
 
@@ -118,100 +139,97 @@ class Adapting(_Detector):
             return self.fit(X, y, **fit_params).transform(X)
         if fit_params:
             raise TypeError(f"fit_transform cannot cross-fit with {list(fit_params)}.")
-        outlines = self._outlines_of(X)
-        corrections = self._learn(outlines, y, groups, cross_fit=True)
+        batch = self._batch(X)
         note_width(self, X)
-        if self._returns_sound():
-            output = self._mark(check_recordings(X, self.sample_rate), corrections)
-        else:
-            output = self._count(outlines, corrections)
-        return with_index(output, index_of(X))
+        with holding():
+            corrections = self._learn(batch, [], y, groups, cross_fit=True)
+            if self._returns_sound():
+                sounds = map_corrected(self._marking, batch, corrections)
+                return with_index(RecordingSet(sounds), index_of(X))
+            return self._table(self._count(batch, [], corrections), X)
 
-    def transform(self, X: Signals) -> Any:
-        """Measure each recording, with the correction that ``fit`` has learned, if any.
-
-        Crackles and breaths that were marked by hand are used as they are, and
-        artefacts are left out. Of marks that came from a detector, only the user's
-        corrections act.
-
-        Parameters
-        ----------
-        X : sequence of Recording, path or 1-D array, or 2-D array-like
-            The sounds, of any lengths and rates.
-
-        Returns
-        -------
-        ndarray of shape (n_recordings, n_columns) or RecordingSet
-            The columns of :meth:`get_feature_names_out`, or with ``output="sound"``
-            each sound with its crackles marked.
-        """
+    def _batch(self, X: Signals) -> Batch:
+        batch = super()._batch(X)
         if self.adaptation != 0 and not self._returns_sound():
-            rows, correction = as_rows(X), self._fitted_correction()
-            if 1 < len(rows) <= MOST_OUTLINES or isinstance(rows[0], Outline):
-                output = self._count(self._outlines_of(X), [correction] * len(rows))
-                return with_index(output, index_of(X))
-        return super().transform(X)
+            batch.folder = cache_folder(self.memory)  # For the evidence.
+        return batch
 
-    def _fitted_correction(self) -> Correction | None:
-        self._check_parameters()
+    def _rows(self, X: Signals) -> list[Any]:
+        if self.adaptation == 0:
+            return super()._rows(X)
+        batch = self._batch(X)
+        return self._count(batch, [], [self._fitted_correction()] * len(batch.items))
+
+    def _fitted_correction(self) -> Reweighting | None:
         check_is_fitted(self, "correction_")
         return self.correction_
 
-    def _detect_cached(self, recording: Recording) -> CrackleEvents:
-        # Only what no fit has touched is cached.
-        if isinstance(recording, Outline):
-            return recording.findings.described.corrected(recording.correction)
-        if self.adaptation == 0:
-            return super()._detect_cached(recording)
-        correction = self._fitted_correction()
-        return self._described(recording).corrected(correction)
+    def _evidence_task(self, before: Sequence[Any]) -> Task:
+        """Return the task that gathers the evidence after some stateless steps."""
+        return task_after(before, self._unadapted()._evidence)
 
-    def _cycles(self, recording: Recording) -> BreathCycles:
-        if isinstance(recording, Outline) and recording.cycles is None:
-            return recording.findings.cycles  # type: ignore[return-value]
-        return super()._cycles(recording)
-
-    def _outlines_of(self, X: Signals) -> list[Outline]:
-        self._check_parameters()
-        items: list = check_recordings(X, self.sample_rate)
-        if isinstance(items[0], Outline):
-            return items
-        names = [name_of(item, position) for position, item in enumerate(items)]
-        progress = type(self).__name__ if self.verbose else None
-        return self._outlines([], items, names, self.n_jobs, progress)
-
-    def _outlines(
-        self,
-        before: Sequence[Any],
-        items: Sequence[Item],
-        names: Sequence[str],
-        n_jobs: int | None,
-        progress: str | None,
-    ) -> list[Outline]:
-        """Outline what some stateless steps make of recordings, through the cache."""
-        needs_shapes = not (
-            self._returns_sound() or SHAPE_MEASURES.isdisjoint(self._column_names())
+    def _evidence(self, recording: Recording) -> Evidence:
+        described, marks = self._described(recording), recording._edits.crackles
+        findings = self._findings(recording)
+        example = Example(
+            described.inputs,
+            described.log_odds,
+            findings.clear_duration,
+            None if marks is None else described.marked(marks.onset),
+            moments_of(described.inputs),
         )
-        head = make_pipeline(*before, Outliner(self._unadapted(), needs_shapes))
-        rows = zip(rows_of(head, items, names, n_jobs, progress), names, strict=True)
-        return [outline.with_fields(name=name) for outline, name in rows]
+        return Evidence(described, example, findings)
+
+    def _count(
+        self, batch: Batch, before: Sequence[Any], corrections: Corrections
+    ) -> list[Any]:
+        """Return the row of each recording, each with its own correction."""
+
+        def row(number: int, evidence: Evidence) -> list[float]:
+            rescored = replace(
+                evidence.findings,
+                detected=evidence.described.rescored(corrections[number]),
+                min_score=self._min_score(),
+                fine_limit=self.fine_limit,
+            )
+            return self._measure(rescored)
+
+        return batch.map(self._evidence_task(before), then=row)
+
+    def _marking(self, correction: Reweighting | None) -> Task:
+        marker = copy(self)
+        marker.correction_ = correction
+        return marker._transform_one
 
     def _learn(
-        self, outlines: list[Outline], y: Any, groups: Any, *, cross_fit: bool
-    ) -> list[Correction | None]:
+        self,
+        batch: Batch,
+        before: Sequence[Any],
+        y: Any,
+        groups: Any,
+        *,
+        cross_fit: bool,
+    ) -> Corrections:
         """Fit; if asked, return for each recording a fit without its patient."""
-        patient = _number_patients(groups, len(outlines))
-        lessons = [outline.lesson() for outline in outlines]
-        is_heard = np.array([one.duration > 0 for one in lessons])
-        is_marked = np.array([one.is_crackle is not None for one in lessons]) & is_heard
+        # Counting gives the warnings of each recording, so a cross-fit need not.
+        with muted() if cross_fit else nullcontext():
+            stored = [one.example for one in batch.map(self._evidence_task(before))]
+        examples = [
+            one._replace(inputs=one.inputs.astype(np.float32)) for one in stored
+        ]
+        patient = _number_patients(groups, len(examples))
+        is_heard = np.array([one.duration > 0 for one in examples])
+        is_marked = (
+            np.array([one.is_crackle is not None for one in examples]) & is_heard
+        )
         is_case, doubt = None, "no labels were given"
         if y is not None:
-            labels = as_column("y", y, len(outlines))
-            is_case, doubt = _cases(labels, self.pos_label, lessons, patient, is_heard)
+            labels = as_column("y", y, len(examples))
+            is_case, doubt = _cases(labels, self.pos_label, examples, patient, is_heard)
 
-        def fit_to(rows: BoolArray) -> Correction | None:
+        def fit_to(rows: BoolArray) -> Reweighting | None:
             return learn_correction(
-                [lessons[row] for row in np.flatnonzero(rows)],
+                [examples[row] for row in np.flatnonzero(rows)],
                 patient[rows],
                 None if is_case is None else is_case[rows],
                 self.adaptation,
@@ -229,36 +247,10 @@ class Adapting(_Detector):
         elif y is not None and is_case is None:
             warn(f"AdaptiveDetector learns from the marks alone: {doubt}.")
         if not (cross_fit and self.correction_):
-            return [None] * len(outlines)
+            return [None] * len(examples)
         fold = _folds(patient, is_marked, *([] if is_case is None else [is_case]))
         fits = [fit_to(is_heard & (fold != k)) for k in range(fold.max() + 1)]
         return [fits[k] for k in fold]
-
-    def _count(
-        self, outlines: list[Outline], corrections: list[Correction | None]
-    ) -> Any:
-        """Make the table, in the container that ``set_output`` asks for."""
-        counter = copy(self)
-        counter.n_jobs, counter.verbose = None, False  # There is little left to do.
-        pairs = zip(outlines, corrections, strict=True)
-        X = [outline.with_fields(correction=own) for outline, own in pairs]
-        return super(Adapting, counter).transform(X)
-
-    def _mark(
-        self, items: list[Item], corrections: list[Correction | None]
-    ) -> RecordingSet:
-        sounds: dict[int, Recording] = {}
-        for rows in rows_alike(corrections):
-            marker = copy(self)
-            marker.correction_ = corrections[rows[0]]
-            marked = map_recordings(
-                marker._transform_one,
-                [items[row] for row in rows],
-                n_jobs=self.n_jobs,
-                names=[name_of(items[row], row) for row in rows],
-            )
-            sounds.update(zip(rows, marked, strict=True))
-        return RecordingSet(sounds[row] for row in range(len(items)))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -266,12 +258,18 @@ class Adapting(_Detector):
         return tags
 
 
-def rows_alike(*corrections: list[Correction | None]) -> list[list[int]]:
-    """Gather the rows that have the same correction in each of some lists."""
-    rows: dict[tuple[int, ...], list[int]] = {}
+def map_corrected(
+    make_task: Callable[..., Task], batch: Batch, *corrections: Corrections
+) -> list[Any]:
+    """Run each recording through the task that is made from its corrections."""
+    folds: dict[tuple[int, ...], list[int]] = {}
     for row, own in enumerate(zip(*corrections, strict=True)):
-        rows.setdefault(tuple(map(id, own)), []).append(row)
-    return list(rows.values())
+        folds.setdefault(tuple(map(id, own)), []).append(row)
+    results: dict[int, Any] = {}
+    for rows in folds.values():
+        task = make_task(*(own[rows[0]] for own in corrections))
+        results.update(zip(rows, batch.take(rows).map(task), strict=True))
+    return [results[row] for row in sorted(results)]
 
 
 def _number_patients(groups: Any, n_rows: int) -> IntArray:
@@ -292,7 +290,7 @@ def _folds(patient: IntArray, *kinds: BoolArray) -> IntArray:
 def _cases(
     labels: np.ndarray,
     pos_label: Any,
-    lessons: list[Lesson],
+    examples: list[Example],
     patient: IntArray,
     is_heard: BoolArray,
 ) -> tuple[BoolArray | None, str]:
@@ -305,7 +303,7 @@ def _cases(
     disease = disease_label(classes, pos_label)
     is_doubtful = pos_label is None and may_be_recoded(classes)
     if disease is None or is_doubtful:
-        heard = [lessons[row] for row in np.flatnonzero(is_heard)]
+        heard = [examples[row] for row in np.flatnonzero(is_heard)]
         members, is_second = pooling(patient[is_heard], labels[is_heard] == classes[1])
         rates = log_rates(heard, members)
         z = ranksums(rates[is_second], rates[~is_second]).statistic

@@ -1,17 +1,40 @@
-"""Carrying the pandas index of ``X`` through steps that return no table.
+"""Carrying the labels of rows and columns through steps that return no DataFrame.
 
 scikit-learn labels a step's DataFrame with the index of that step's input, and a
 ColumnTransformer or a union then joins on it. Sound and images have no index of their
-own, so after them rows would be joined to the wrong patients.
+own, so they carry the index of ``X``. Otherwise rows would join the wrong patients.
+
+A Pipeline hands a plain array to the next step without its column names. The names are
+therefore noted beside the array for as long as it lives. A copy or a slice has none.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any
+import weakref
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..recording import RecordingSet
+
+Table = TypeVar("Table")
+
+_names: dict[int, list[str]] = {}
+
+
+def name_columns(table: Table, names: Iterable[str] | None) -> Table:
+    """Note the names of an array's columns, if there are any, and return the array."""
+    if names is not None and isinstance(table, np.ndarray):
+        _names[id(table)] = list(names)
+        weakref.finalize(table, _names.pop, id(table), None)
+    return table
+
+
+def column_names(table: Any) -> list[str] | None:
+    """Return the names of a DataFrame's columns, or those noted for an array."""
+    if hasattr(table, "columns"):
+        return [str(name) for name in table.columns]
+    return _names.get(id(table))
 
 
 class _IndexedArray(np.ndarray):

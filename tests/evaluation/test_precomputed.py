@@ -31,8 +31,8 @@ from sklearn_crackles import (
     group_by_patient,
     nested_cross_validate,
 )
-from sklearn_crackles._core import _fingerprint, _input, _parallel
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core import _input, _map
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.detection import _hee
 from sklearn_crackles.evaluation._candidates import Candidate
 from sklearn_crackles.separation import _iem_fd
@@ -192,7 +192,6 @@ def test_a_search_reads_and_separates_once_whatever_the_cache(
         spy(_input, "read_recording") as reads,
         spy(_iem_fd, "iem_fd") as separations,
         spy(_hee, "overwrite_with_envelope") as envelopes,
-        spy(_fingerprint, "_measure") as fingerprints,
     ):
         nested_cross_validate(
             model,
@@ -204,16 +203,16 @@ def test_a_search_reads_and_separates_once_whatever_the_cache(
             n_repeats=1,
             inner_cv=2,
         )
-    assert reads.call_count - fingerprints.call_count == 8
+    assert reads.call_count == 8
     assert separations.call_count == envelopes.call_count == 8 * 2
 
 
 def test_rows_before_a_step_that_learns_are_held_with_the_cache_off():
     inner = make_pipeline(FeatureExtractor("teager"), StandardScaler())
     model = make_pipeline(PatientAverage(inner), LogisticRegression())
-    with spy(_parallel, "load_for") as loads:
+    with spy(_map, "load") as loads:
         nested_cross_validate(model, PATIENTS, Y, n_repeats=1)
-    assert loads.call_count == 2 * 32  # For its row, and by the step that makes that.
+    assert loads.call_count == 32
 
 
 def test_workers_know_the_rows_again(tmp_path):

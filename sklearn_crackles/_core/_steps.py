@@ -1,4 +1,8 @@
-"""Base classes of the steps that work on one recording at a time."""
+"""Base classes of the steps that work on one recording at a time.
+
+``transform`` checks its input and hands a hook to the map. The hook takes one loaded
+recording: ``_row`` gives its numbers, and ``_transform_one`` gives a new sound.
+"""
 
 import functools
 import inspect
@@ -6,6 +10,7 @@ import re
 import textwrap
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
@@ -16,12 +21,13 @@ from sklearn.utils import Tags
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_n_jobs, check_number
 from ..recording import Recording, RecordingSet
-from ._cache import cache_folder, cached_call, stores_for
-from ._index import KeepsIndex, index_of, with_index
+from ._clear import ClearPart
 from ._input import check_recordings
-from ._names import name_columns
-from ._origin import is_ours
-from ._parallel import map_recordings
+from ._introspection import is_ours
+from ._keys import key_of, sound_key
+from ._map import Batch
+from ._store import cache_folder, cached
+from ._tables import KeepsIndex, index_of, name_columns, with_index
 
 Result = TypeVar("Result")
 
@@ -64,19 +70,12 @@ def note_width(estimator: BaseEstimator, X: Signals) -> None:
 
 
 class RecordingStep(BaseEstimator, metaclass=ABCMeta):
-    """A step that treats each recording alone and learns nothing.
-
-    Public methods validate once, through :meth:`_map`, then call a private hook.
-    """
+    """A step that treats each recording alone and learns nothing."""
 
     #: Parameters that do not change what :meth:`_cached` stores.
     _uncached_parameters: ClassVar[tuple[str, ...]] = ()
     #: "threads" suits a step that spends its time in code that releases the GIL.
     _prefer: ClassVar[Literal["processes", "threads"]] = "processes"
-    #: Measured working memory, by which a recording is refused beforehand. The larger
-    #: holds; the second is for steps that raise a low rate.
-    _bytes_per_sample: ClassVar[float] = 0
-    _bytes_per_second: ClassVar[float] = 0
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -129,50 +128,48 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
         """Tell whether the method starts by resampling to the analysis rate."""
         return False
 
-    def _map(
-        self,
-        function: Callable[[Recording], Result],
-        X: Signals,
-        *,
-        returns_sound: bool = False,
-    ) -> list[Result]:
-        """Validate, then apply a function to each recording of ``X``."""
+    def _batch(self, X: Signals) -> Batch:
+        """Check the parameters and the input."""
         self._check_parameters()
-        return map_recordings(
-            function,
+        return Batch(
             check_recordings(X, self.sample_rate),
             n_jobs=self.n_jobs,
             prefer=self._prefer,
             progress=type(self).__name__ if self.verbose else None,
-            steps=[self],
-            returns_sound=returns_sound,
         )
 
-    def _map_to_sound(
-        self, function: Callable[[Recording], Recording], X: Signals
-    ) -> RecordingSet:
-        """Do the same for a function that returns sound, keeping the index of ``X``."""
-        sounds = RecordingSet(self._map(function, X, returns_sound=True))
+    def _map(self, task: Callable[[Recording], Result], X: Signals) -> list[Result]:
+        """Apply a task to each recording, and return results that a user may change."""
+        return [deepcopy(result) for result in self._batch(X).map(task)]
+
+    def _sounds(self, X: Signals) -> RecordingSet:
+        """Return the new sound of each recording, under the index of ``X``."""
+        sounds = RecordingSet(self._batch(X).map(self._transform_one))
         return with_index(sounds, index_of(X))
 
+    def _transform_one(self, recording: Recording) -> Recording:
+        """Return the new sound, with the marks of the old."""
+        raise NotImplementedError
+
+    def _clear(self, recording: Recording) -> ClearPart:
+        """Cut the artefacts and the digital silence out of a recording."""
+        return ClearPart(recording, only_4_khz=self._needs_only_4_khz())
+
     def _cached(
-        self, method: Callable[..., Result], recording: Recording, **arguments: Any
+        self, method: Callable[..., Result], sound: Recording, **arguments: Any
     ) -> Result:
-        """Call a method of this step through the cache.
+        """Call a costly method through the store, so that other settings share it.
 
         The method may use the samples, the rate and the source, but no name or mark.
         If it takes ``arguments``, they stand for all the parameters that it uses.
         """
-        kind = type(self)
-        if not (stores := stores_for(self.memory, is_ours=is_ours(kind))):
-            return method(recording, **arguments)
-        return cached_call(
-            functools.partial(method, **arguments),
-            recording,
-            name=f"{kind.__module__}.{kind.__qualname__}.{method.__name__}",
-            parameters=arguments or self._method_parameters(),
-            stores=stores,
-        )
+        kind, folder, key = type(self), cache_folder(self.memory), None
+        # A user's subclass may depend on anything, so it is stored only on request.
+        if is_ours(kind) or folder:
+            name = f"{kind.__module__}.{kind.__qualname__}.{method.__name__}"
+            key = key_of(name, arguments or self._method_parameters(), sound_key(sound))
+        compute = functools.partial(method, sound, **arguments)
+        return cached(key, compute, folder, in_memory=is_ours(kind))
 
     def _method_parameters(self) -> dict[str, Any]:
         """Return the parameters of the method itself, which key the cache."""
@@ -190,10 +187,6 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
 class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
     """A step that turns each sound into another sound."""
 
-    @abstractmethod
-    def _transform_one(self, recording: Recording) -> Recording:
-        """Return the new sound, with the marks of the old."""
-
     def _returns_sound(self) -> bool:
         return True
 
@@ -210,7 +203,7 @@ class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
         RecordingSet
             One sound for each of ``X``, with its name and marks.
         """
-        return self._map_to_sound(self._transform_one, X)
+        return self._sounds(X)
 
     def fit_transform(self, X: Signals, y: Any = None) -> RecordingSet:
         """Check the input, then process each recording as :meth:`transform` does."""
@@ -226,20 +219,14 @@ class SoundStep(TransformerMixin, RecordingStep, auto_wrap_output_keys=None):
         return np.array(["sound"], dtype=object)
 
 
-class _Table(KeepsIndex, TransformerMixin, RecordingStep):
-    """The part of a TableStep that scikit-learn wraps for ``set_output``."""
+class _Container(KeepsIndex, TransformerMixin, RecordingStep):
+    """The part of a TableStep that scikit-learn wraps for ``set_output``.
 
-    @abstractmethod
-    def _column_names(self) -> Sequence[str]:
-        """Return the names of the columns."""
+    Its ``transform`` is given the finished rows.
+    """
 
-    @abstractmethod
-    def _row(self, recording: Recording) -> ArrayLike:
-        """Return one value for each column."""
-
-    def transform(self, X: Signals) -> FloatArray:
-        table = np.array(self._map(self._row, X), dtype=np.float64)
-        return name_columns(table, self._column_names())
+    def transform(self: Any, X: Any) -> FloatArray:
+        return name_columns(np.array(X, dtype=np.float64), self._column_names())
 
 
 class _TableOrSound:
@@ -264,20 +251,35 @@ class _TableOrSound:
             ``output="sound"`` gives each sound with its crackles marked.
         """
         if self._returns_sound():
-            return self._map_to_sound(self._transform_one, X)
-        return _Table.transform(self, X)
+            return self._sounds(X)
+        return self._table(self._rows(X), X)
 
     def fit_transform(self: Any, X: Signals, y: Any = None, **fit_params: Any) -> Any:
         """Check the input, then measure each recording as :meth:`transform` does."""
         return self.fit(X, y, **fit_params).transform(X)
 
 
-class TableStep(_TableOrSound, _Table):
+class TableStep(_TableOrSound, _Container):
     """A step that turns each sound into a row of named numbers.
 
     One that can also pass the sound on overrides ``_returns_sound`` and writes
     ``_transform_one``.
     """
+
+    @abstractmethod
+    def _column_names(self) -> Sequence[str]:
+        """Return the names of the columns."""
+
+    @abstractmethod
+    def _row(self, recording: Recording) -> ArrayLike:
+        """Return one value for each column."""
+
+    def _rows(self, X: Signals) -> list[ArrayLike]:
+        return self._batch(X).map(self._row)
+
+    def _table(self, rows: Sequence[ArrayLike], X: Signals = None) -> Any:
+        """Put rows in the container that ``set_output`` asks for, indexed as ``X``."""
+        return with_index(_Container.transform(self, rows), index_of(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns; ``input_features`` is ignored."""

@@ -5,8 +5,8 @@ from typing import Any
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 
-def is_ours(kind: type) -> bool:
-    """Tell a class of this package from any other, such as a user's subclass."""
+def is_ours(kind: Any) -> bool:
+    """Tell this package's classes and functions from others, such as a subclass."""
     return kind.__module__.startswith("sklearn_crackles.")
 
 

@@ -1,42 +1,46 @@
 """Measuring the sound once, ahead of the folds.
 
-A head is a run of steps that turns ``X`` into a table and learns nothing. It sees one
-recording at a time, so its rows are the same in every fold, and sharing them leaks
-nothing. The row cache alone would spare the sound, but checking every file and pooling
-every patient in every fit takes ten times as long as the fits themselves.
+A chain of steps that learn nothing sees one recording at a time. So its rows are the
+same in every fold, and sharing them leaks nothing. The store alone would spare the
+sound, but checking every file and pooling every patient in every fit takes ten times
+as long as the fits themselves. Each chain is therefore replaced by its finished table.
 """
 
 import io
 import pickle
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import zip_longest
+from dataclasses import replace
 from types import FunctionType
 from typing import Any, Self
 
-import joblib
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
-from .._core import check_recordings, name_of
-from .._core._index import index_of, with_index
-from .._core._names import column_names, name_columns
-from .._core._origin import is_estimator, is_stock, overrides, parts_of
-from .._core._stateless import (
+from .._core import Batch, check_recordings
+from .._core._chains import (
+    batch_for,
     recording_steps,
     returns_sound,
+    row_task,
+    setting,
     split_stateless,
+    table_of,
     takes_sound,
 )
-from .._core._table import keeping_rows, table_of
+from .._core._fingerprint import fingerprint
+from .._core._introspection import is_estimator, is_stock, overrides, parts_of
+from .._core._map import Task
+from .._core._tables import column_names, index_of, name_columns, with_index
+from .._notices import muted
 from ..patients import PatientAverage
 
 
-class Head(BaseEstimator):
-    """Stands in for such steps, and looks up the rows that have been measured."""
+class Precomputed(BaseEstimator):
+    """Stands in for a chain, and looks up the rows that have been measured."""
 
     def __init__(self, transformer: Any) -> None:
         self.transformer = transformer
@@ -45,27 +49,13 @@ class Head(BaseEstimator):
 
     def select(self, X: Any) -> Any:
         """Return the part of the whole model's input that comes to these steps."""
-        for columns in self.columns:
-            X = X if hasattr(X, "shape") else np.asarray(X, dtype=object)
-            X = _safe_indexing(X, columns(X) if callable(columns) else columns, axis=1)
-        return X
-
-    def chains(self) -> list[Any]:
-        """List what the steps run on each single recording."""
-        parts = parts_of(self.transformer).values()
-        inner = [part.transformer for part in parts if isinstance(part, PatientAverage)]
-        return inner or [self.transformer]
+        return _select(X, self.columns)
 
     def measure(self, X: Any) -> Any:
         """Run the steps, on one recording at a time."""
-        if self.chains()[0] is not self.transformer:
+        if _takes_patients(self.transformer):
             return self.transformer.transform(X)
-        steps = recording_steps(self.transformer)
-        items = check_recordings(X, steps[0].sample_rate)
-        names = [name_of(item, position) for position, item in enumerate(items)]
-        n_jobs = next(filter(None, (step.n_jobs for step in steps)), None)
-        progress = "Measuring" if any(step.verbose for step in steps) else None
-        table = table_of(self.transformer, items, names, n_jobs, progress)
+        table = table_of(self.transformer, _batch(self.transformer, X))
         with suppress(AttributeError, ValueError):  # Images have no columns.
             name_columns(table, self.get_feature_names_out())
         return with_index(table, index_of(X))
@@ -102,63 +92,90 @@ class Head(BaseEstimator):
         return self
 
 
-def split_head(estimator: Any) -> tuple[Head | None, Any]:
-    """Return the head that an estimator starts with, if any, and the rest of it."""
+def split_chain(estimator: Any) -> tuple[Precomputed | None, Any]:
+    """Return a stand-in for the chain that an estimator starts with, and the rest."""
     steps, rest = split_stateless(estimator)
     parts = parts_of(steps).values()
     may_mix_rows = any(overrides(part, "transform") for part in parts)
     if may_mix_rows or not any(map(takes_sound, parts)) or returns_sound(steps):
         return None, estimator
-    return Head(steps), rest
+    return Precomputed(steps), rest
 
 
-def place_heads(estimator: Any) -> tuple[Any, list[Head]]:
-    """Put a Head in the place of each head of an unfitted copy, at any depth."""
+def place_stand_ins(estimator: Any) -> tuple[Any, list[Precomputed]]:
+    """Put a stand-in in the place of each chain of an unfitted copy, at any depth."""
     if not is_estimator(estimator):
         return estimator, []
-    head, rest = split_head(estimator)
-    if head is not None:
+    stand_in, rest = split_chain(estimator)
+    if stand_in is not None:
         if rest is None:
-            return head, [head]
-        estimator.steps = [(estimator.steps[0][0], head), *rest.steps]
-        return estimator, [head]
-    heads = []
+            return stand_in, [stand_in]
+        estimator.steps = [(estimator.steps[0][0], stand_in), *rest.steps]
+        return estimator, [stand_in]
+    stand_ins = []
     for name, part, columns in _parts_given_x(estimator):
-        new, own = place_heads(part)
+        new, own = place_stand_ins(part)
         if new is not part:
             estimator.set_params(**{name: new})
-        for head in own:
-            head.columns[:0] = columns
-        heads += own
-    return estimator, heads
+        for stand_in in own:
+            stand_in.columns[:0] = columns
+        stand_ins += own
+    return estimator, stand_ins
 
 
-def run_heads(
-    candidates: Sequence[list[Head]],
-    X: Any,
-    rows: dict[Any, Any],
-    n_jobs: int | None = None,
-    progress: str | None = None,
-) -> None:
-    """Give each candidate's heads their tables, and fill ``rows`` on the way.
+def prefetch(estimators: Sequence[Any], X: Any, progress: str | None) -> None:
+    """Do all that any candidate will ask of the recordings, reading each file once."""
+    plans: dict[Hashable, tuple[Batch, list[Task]]] = {}
+    with muted():  # Measuring gives these warnings again.
+        for estimator in estimators:
+            for batch, tasks in _work_of(estimator, X):
+                recordings = *batch.names, *map(_cell_key, batch.items), batch.folder
+                plans.setdefault(recordings, (batch, []))[1].extend(tasks)
+    for batch, tasks in plans.values():
+        replace(batch, progress=progress or batch.progress).prefetch(tasks)
 
-    Heads in the same place of the model run together, so each file is read once.
-    """
+
+def fill_tables(stand_ins: Iterable[Precomputed], X: Any) -> None:
+    """Give each stand-in the table of its chain. Equal chains share one."""
     tables: dict[bytes, Any] = {}
-    for place in zip_longest(*candidates):
-        rivals = [head for head in place if head is not None]
-        chains = [chain for head in rivals for chain in head.chains()]
-        for step in (step for chain in chains for step in recording_steps(chain)):
-            step._check_parameters()
-        with (
-            keeping_rows(rows, chains, progress),
-            joblib.parallel_config(n_jobs=n_jobs),
-        ):
-            for head in rivals:
-                key, own = _settings_key(head), head.select(X)
-                if key not in tables:
-                    tables[key] = head.measure(own)
-                head.hold(own, tables[key])
+    for stand_in in stand_ins:
+        key, own = _settings_key(stand_in), stand_in.select(X)
+        if key not in tables:
+            tables[key] = stand_in.measure(own)
+        stand_in.hold(own, tables[key])
+
+
+def _work_of(estimator: Any, X: Any) -> Iterator[tuple[Batch, list[Task]]]:
+    """Yield the recordings and the tasks of each part that takes sound."""
+    if isinstance(estimator, PatientAverage):
+        tasks = estimator._tasks()
+        yield estimator._flatten(X)[0], tasks
+    elif is_estimator(estimator):
+        stand_in, _ = split_chain(estimator)
+        if stand_in is not None and not _takes_patients(chain := stand_in.transformer):
+            yield _batch(chain, X), [row_task(chain), fingerprint]
+            return
+        for _, part, columns in _parts_given_x(estimator):
+            if any(map(takes_sound, parts_of(part).values())):
+                yield from _work_of(part, _select(X, columns))
+
+
+def _takes_patients(chain: Any) -> bool:
+    return any(isinstance(part, PatientAverage) for part in parts_of(chain).values())
+
+
+def _batch(chain: Any, X: Any) -> Batch:
+    for step in recording_steps(chain):
+        step._check_parameters()
+    return batch_for(chain, check_recordings(X, setting("sample_rate", chain)))
+
+
+def _select(X: Any, selections: list[Any]) -> Any:
+    """Take the columns that some nested ColumnTransformers would."""
+    for columns in selections:
+        X = X if hasattr(X, "shape") else np.asarray(X, dtype=object)
+        X = _safe_indexing(X, columns(X) if callable(columns) else columns, axis=1)
+    return X
 
 
 def take_rows(X: Any, rows: np.ndarray) -> Any:
@@ -186,7 +203,7 @@ def _parts_given_x(estimator: Any) -> Iterator[tuple[str, Any, list[Any]]]:
 
 
 def _rows(X: Any) -> list[tuple[Any, ...]]:
-    """Return the cells of each row. An array of samples has none to know again."""
+    """Return the cells of each row. Rows of numbers have no identity, so give none."""
     if isinstance(X, Sequence):
         return [(cell,) for cell in X]
     cells = np.asarray(X)
@@ -196,16 +213,18 @@ def _rows(X: Any) -> list[tuple[Any, ...]]:
 
 
 def _row_key(row: tuple[Any, ...]) -> Hashable:
+    return tuple(map(_cell_key, row))
+
+
+def _cell_key(cell: Any) -> Hashable:
     """Know text and gaps by their value, and any other cell as the same object."""
-    return tuple(
-        str(cell) if isinstance(cell, str | float) else id(cell) for cell in row
-    )
+    return str(cell) if isinstance(cell, str | float) else id(cell)
 
 
-def _settings_key(head: Head) -> bytes:
-    """Return what is equal between heads that make the same table."""
+def _settings_key(stand_in: Precomputed) -> bytes:
+    """Return what is equal between chains that make the same table."""
     stream = io.BytesIO()
-    _FunctionsByIdentity(stream).dump((head.transformer, head.columns))
+    _FunctionsByIdentity(stream).dump((stand_in.transformer, stand_in.columns))
     return stream.getvalue()
 
 

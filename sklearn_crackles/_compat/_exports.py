@@ -6,27 +6,52 @@ that meets a result to the microsecond, at both ends, was not placed by hand.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core._clear import shrunk
+from .._core._input import UPGRADES
+from .._edits import Unrecorded
 from .._notices import collect, warn
 from .._typing import BoolArray, FloatArray
 from ..breathing import BreathCycleDetector
+from ..detection import AdaptiveDetector, BaseDetector, WaveformDetector
+from ..detection._measures import at_least, or_whole_clip
 from ..events import BreathCycles, CrackleEvents, joined
 from ..preprocessing import LungSoundFilter
 from ..recording import Recording
 from ..separation import IEMFDSeparator
-from ._adaptive import AdaptiveDetector
-from ._base import BaseDetector
-from ._measures import or_whole_clip
-from ._waveform import WaveformDetector
 
 _ROUNDING = 1.5e-6
 _USUAL_THRESHOLD = 0.5
 #: An export at a lower sensitivity is believed over deletions that would leave the
 #: same labels, if those are but one of at least so many ways to delete as many.
 _LEAST_ODDS = 5
+
+
+def _with_proposals(recording: Recording) -> Recording:
+    """Give the marks of an old export the record that a new one would have."""
+    origin, crackles = recording._origin, recording.crackles
+    read = None if origin is None else origin.cycles
+    of_cycles, of_crackles = (getattr(m, "_proposed", None) for m in (read, crackles))
+    if not (isinstance(of_cycles, Unrecorded) or isinstance(of_crackles, Unrecorded)):
+        return recording
+    original = recording.original
+    as_read = origin and origin.sound
+    sound = Recording(*as_read or (original.samples, original.sample_rate))
+    if crackles is not None and isinstance(of_crackles, Unrecorded):
+        proposed = _proposed_crackles(sound, crackles, of_crackles.cycles)
+        is_omitted = proposed is None and of_crackles.may_omit_crackles
+        crackles = None if is_omitted else crackles._correcting(proposed)
+    if read is not None and isinstance(of_cycles, Unrecorded):
+        read = read._as_proposal() if _are_proposed_cycles(sound, read) else None
+    origin = origin and origin._replace(cycles=read, sound=None)
+    return replace(recording, crackles=crackles, _origin=origin)
+
+
+UPGRADES.append(_with_proposals)
 
 
 class _Exporter(NamedTuple):
@@ -52,23 +77,23 @@ class _Exporter(NamedTuple):
 
 
 def _exporters(sound: Recording) -> Iterator[_Exporter]:
-    yield _Exporter(AdaptiveDetector(), BreathCycleDetector(), sound)
+    yield _Exporter(AdaptiveDetector(), BreathCycleDetector(), shrunk(sound))
     (filtered,) = LungSoundFilter().transform([sound])
     yield _Exporter(WaveformDetector(), BreathCycleDetector("published"), filtered)
     linear = AdaptiveDetector(model="linear")
-    yield _Exporter(linear, BreathCycleDetector("adaptive"), sound)
+    yield _Exporter(linear, BreathCycleDetector("adaptive"), shrunk(sound))
 
 
-def are_proposed_cycles(sound: Recording, cycles: BreathCycles) -> bool:
+def _are_proposed_cycles(sound: Recording, cycles: BreathCycles) -> bool:
     """Tell whether some breaths are all that a method found then, or finds today."""
     return any(
         len(found) == len(cycles) and _meet(_rows(cycles), _rows(found)).all()
         for one in _exporters(sound)
-        for found in (one.cycles(), one.breaths._detect_cached(one.sound))
+        for found in (one.cycles(), one.breaths._find_breaths(one.sound))
     )
 
 
-def proposed_crackles(
+def _proposed_crackles(
     sound: Recording, marks: CrackleEvents, cycles: BreathCycles
 ) -> CrackleEvents | None:
     """Return the crackles that a file held when exported; None if it is no export."""
@@ -80,7 +105,7 @@ def proposed_crackles(
             others.append(exporter)
         elif (proposed := _proposed(exporter, marks)) is not None:
             return proposed
-        elif not len(exporter.detector._select(exporter.candidates())):
+        elif not len(at_least(exporter.candidates(), exporter.detector._min_score())):
             return marks[:0]
         elif not (len(marks) or is_empty):
             return _at_likeliest_threshold(exporter.candidates(), np.empty(0))
