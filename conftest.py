@@ -10,7 +10,7 @@ from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 
 pytest_plugins = ["tests.deep.tiny_models"]
 
-_NEED_TORCH = ["_encoders", "_network", "_training", "_weights"]
+_NEED_TORCH = ["_encoders", "_network", "_training"]
 
 # Without the extra deep, keep doctest from importing the modules that need it.
 if not all(map(find_spec, ["torch", "skorch", "transformers"])):

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from sklearn_crackles.evaluation._ranking import Pairs, instability
-from sklearn_crackles.evaluation._splits import Split, inner_splits, outer_splits
-from sklearn_crackles.evaluation._study import Study
+from sklearn_crackles.evaluation._study import Split, Study, inner_splits, outer_splits
 
 # Five repeats compare each pair once; the default ten would only add time.
 N_FOLDS = N_REPEATS = 5

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sklearn_crackles import Recording, make_sound_classifier
-from sklearn_crackles.features._scores import (
+from sklearn_crackles.features._transients import (
     NETWORK_NAMES,
     SCORE_NAMES,
     network_features,

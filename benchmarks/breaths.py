@@ -13,8 +13,8 @@ import pandas as pd
 
 from sklearn_crackles import BreathCycleDetector, BreathCycles, read_recording
 from sklearn_crackles.breathing import _learned
+from sklearn_crackles.breathing._adaptive import MIN_RECORDED
 from sklearn_crackles.breathing._network import Weights
-from sklearn_crackles.breathing._phase import MIN_RECORDED
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.events import breathing_rate
 from sklearn_crackles.metrics import MatchScores, cycle_scores

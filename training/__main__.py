@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from sklearn_crackles.breathing._network import WEIGHTS_FILE as BREATH_FILE
-from sklearn_crackles.detection._network import WEIGHTS_FILE as CRACKLE_FILE
+from sklearn_crackles.detection._learned._network import WEIGHTS_FILE as CRACKLE_FILE
 
 from . import breaths, crackles, held_out
 from .breath_clips import read_sources

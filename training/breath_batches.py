@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sklearn_crackles.breathing._bands import N_BANDS, relative_power, swings
 from sklearn_crackles.breathing._loudness import FRAME_RATE
-from sklearn_crackles.breathing._network import STRIDE
+from sklearn_crackles.breathing._network import N_BANDS, STRIDE, relative_power, swings
 
 from .breath_clips import CLIP_RATE, Clip
 from .breath_simulation import Simulator

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve
 
 from sklearn_crackles import Recording, read_recording
-from sklearn_crackles.breathing._bands import band_power, relative_power, swings
+from sklearn_crackles.breathing._network import band_power, relative_power, swings
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.dsp._envelopes import analysis_sound
 

@@ -4,9 +4,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sklearn_crackles.breathing._bands import N_BANDS
-from sklearn_crackles.breathing._network import DILATIONS, N_LEVELS
-from sklearn_crackles.breathing._phase import N_PHASES
+from sklearn_crackles.breathing._adaptive import N_PHASES
+from sklearn_crackles.breathing._network import DILATIONS, N_BANDS, N_LEVELS
 
 _CHANNELS = (24, 32, 40, 48)
 

@@ -6,7 +6,7 @@ The simulated breaths are the only ones in which the end of inspiration is known
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from sklearn_crackles.breathing._bands import BAND_CENTRES, N_BANDS, band_power
+from sklearn_crackles.breathing._network import BAND_CENTRES, N_BANDS, band_power
 from sklearn_crackles.dsp._envelopes import ANALYSIS_RATE
 
 from .breath_clips import CLIP_RATE, Clip

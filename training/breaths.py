@@ -11,10 +11,9 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from sklearn_crackles.breathing._bands import swings
+from sklearn_crackles.breathing._adaptive import N_PHASES
 from sklearn_crackles.breathing._learned import Evidence, follow_phase
-from sklearn_crackles.breathing._network import Weights, run_network
-from sklearn_crackles.breathing._phase import N_PHASES
+from sklearn_crackles.breathing._network import Weights, run_network, swings
 
 from .breath_batches import Batches
 from .breath_clips import (

@@ -8,8 +8,8 @@ from joblib import Parallel, delayed
 
 from sklearn_crackles import Recording
 from sklearn_crackles.datasets import make_crackle_signals, make_ipf_cohort
-from sklearn_crackles.detection._descriptions import Descriptions, describe
-from sklearn_crackles.detection._network import Windows, windows
+from sklearn_crackles.detection._learned._descriptions import Descriptions, describe
+from sklearn_crackles.detection._learned._network import Windows, windows
 from sklearn_crackles.dsp._envelopes import ANALYSIS_RATE as RATE
 from sklearn_crackles.dsp._filters import butterworth, resample
 

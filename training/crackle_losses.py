@@ -8,7 +8,7 @@ import torch
 from scipy.special import expit
 from torch.nn import functional
 
-from sklearn_crackles.detection._candidates import CUE_LIMITS
+from sklearn_crackles.detection._learned._candidates import CUE_LIMITS
 
 from .crackle_examples import Example
 

@@ -7,14 +7,14 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from sklearn_crackles.detection._descriptions import GROUPS
-from sklearn_crackles.detection._network import N_OWN
+from sklearn_crackles.detection._learned._descriptions import GROUPS
+from sklearn_crackles.detection._learned._network import N_OWN
 
 _EMBEDDING, _N_TYPES = 24, 4
 
 
 class CrackleNetwork(nn.Module):
-    """What ``detection/_network.py`` computes, for a network that sees some inputs."""
+    """What the package's ``run_networks`` computes, for one that sees some inputs."""
 
     def __init__(self, sample: np.ndarray, groups: Collection[str], width: int) -> None:
         super().__init__()

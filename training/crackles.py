@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from sklearn_crackles.detection._descriptions import GROUPS
+from sklearn_crackles.detection._learned._descriptions import GROUPS
 
 from .crackle_examples import Example
 from .crackle_losses import Batch, clinical_loss, textbook_loss

@@ -1,4 +1,4 @@
-"""Fit the weights of AdaptiveDetector, and print them for ``detection/_scorer.py``.
+"""Fit the weights of AdaptiveDetector, and print them as ``WEIGHTS``.
 
 Real recordings say only whether a stretch has crackles, not where. So the soft count
 of candidates in a stretch is made to predict its label. Added crackles must be
@@ -20,12 +20,12 @@ from sklearn_crackles.datasets import (
     make_crackle_signals,
     make_ipf_cohort,
 )
-from sklearn_crackles.detection._candidates import (
+from sklearn_crackles.detection._learned._candidates import (
     CUE_LIMITS,
     Candidates,
+    Scorer,
     find_candidates,
 )
-from sklearn_crackles.detection._scorer import Scorer
 from sklearn_crackles.dsp._envelopes import analysis_sound
 from sklearn_crackles.dsp._filters import butterworth
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sklearn_crackles.detection._network import Ensemble, Weights
-from sklearn_crackles.detection._scorer import Scorer
+from sklearn_crackles.detection._learned._candidates import Scorer
+from sklearn_crackles.detection._learned._network import Ensemble, Weights
 
 from .breath_clips import Source
 from .corpus import N_FOLDS, REAL_SETS, fold_of

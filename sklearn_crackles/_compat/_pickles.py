@@ -15,8 +15,8 @@ from ..detection import (
     BaseDetector,
     HEEDetector,
     WaveformDetector,
-    _adaptation,
 )
+from ..detection._learned import _adaptation
 from ..evaluation import NestedResult
 from ..events import FINE_LIMIT
 from ..patients import PatientAverage
@@ -29,6 +29,7 @@ _MOVED = {
     "_base": "_core",
     "_base._fingerprint": "_core._fingerprint",
     "_base._index": "_core._tables",
+    "detection._adaptation": "detection._learned._adaptation",
 }
 
 for old, new in _MOVED.items():

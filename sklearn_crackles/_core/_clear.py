@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import _limits
 from .._typing import FloatArray, IntArray
+from ..dsp._autoregression import inpaint
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample
-from ..dsp._inpainting import inpaint
 from ..dsp._spans import complement, digital_silence, union
 from ..events import CrackleEvents
 from ..recording import Recording

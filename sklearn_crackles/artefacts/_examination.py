@@ -7,9 +7,9 @@ import numpy as np
 
 from .._core._clear import silence_of
 from .._typing import FloatArray
+from ..dsp._autoregression import inpaint
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample
-from ..dsp._inpainting import inpaint
 from ..dsp._spans import blocks, complement, touches, union
 from ..events import _Columns
 from ..recording import Recording

@@ -1,9 +1,13 @@
-"""Breath cycles at whatever rate the patient breathes."""
+"""Breath cycles at whatever rate the patient breathes, by following their phase."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from .._typing import FloatArray
+from .._typing import FloatArray, IntArray
 from ..dsp._envelopes import analysis_sound
+from ..dsp._jit import kernel
 from ..events import BreathCycles
 from ._loudness import (
     FRAME_RATE,
@@ -14,7 +18,6 @@ from ._loudness import (
     band_loudness,
     depth,
 )
-from ._phase import MIN_RECORDED, N_PHASES, Tracking, track_phase
 
 _PERIODS = np.geomspace(*PERIOD_RANGE, 20)
 _USUAL_PERIOD = 2.5
@@ -23,6 +26,34 @@ _TYPICAL_WEIGHT, _OWN_WEIGHT, _USUAL_WEIGHT = 0.8, 0.6, 0.1
 # In a clip up to this many seconds, two humps may be the phases of one breath.
 _CLIP = 5.0
 _CLIP_MIN_PERIODS, _CLIP_MIN_CORRELATION = 3, 0.35
+
+N_PHASES = 20
+#: A breath at either end of the recording counts if this much of it was recorded.
+MIN_RECORDED = 0.8
+# The loudness of a typical breath in standard deviations, by share of its length:
+# inspiration, a dip, a softer expiration and a pause. Read off ICBHI's mean cycle.
+_TYPICAL = np.interp(
+    (np.arange(N_PHASES) + 0.5) / N_PHASES,
+    [0, 0.06, 0.14, 0.25, 0.36, 0.47, 0.6, 0.8, 0.93, 1],
+    [-0.85, 0.95, 1.35, 0.8, -0.15, 0.45, 0.1, -0.8, -1.2, -0.85],
+)
+# The cost of a phase that lingers or is skipped, in variances.
+_STRETCH_COST = 1.5
+# The typical breath counts as this many of the recording's own.
+_PRIOR_BREATHS = 5
+
+
+class Tracking(NamedTuple):
+    """The phase of each step, counted on through the breaths, and how well it fits."""
+
+    time: FloatArray
+    phase: IntArray
+    period: float
+    profile: FloatArray
+    #: Share of the variance that the typical breath explains.
+    typical_fit: float
+    #: Share that the mean of the recording's other breaths explains.
+    own_fit: float
 
 
 def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
@@ -100,3 +131,65 @@ def _inspiratory_phases(profile: FloatArray) -> float:
         if profile[k] <= max(profile[k + 1], faded):
             return k + 0.5
     return latest
+
+
+def track_phase(loudness: FloatArray, period: float) -> Tracking:
+    """Align the bands with a typical breath, then with the recording's own."""
+    step = period / N_PHASES
+    bands = _means_over_steps(loudness, step * FRAME_RATE)
+    bands -= uniform_filter1d(bands, 2 * N_PHASES + 1)
+    bands /= bands.mean(axis=0).std() + 1e-9
+    phase, cost = cheapest_path((bands.mean(axis=0)[:, np.newaxis] - _TYPICAL) ** 2)
+
+    totals, counts = _by_phase(bands, phase)
+    own = (totals + _PRIOR_BREATHS * _TYPICAL) / (counts + _PRIOR_BREATHS)
+    distance = np.mean(own**2, axis=0) - 2 * np.einsum("bt,bk->tk", bands, own) / len(
+        own
+    )
+    phase, _ = cheapest_path(np.ascontiguousarray(distance))
+
+    totals, counts = _by_phase(bands, phase)
+    within = phase % N_PHASES
+    from_others = (totals[:, within] - bands) / counts[within]
+    return Tracking(
+        time=(np.arange(phase.size) + 0.5) * step,
+        phase=phase,
+        period=period * (phase.size - 1) / max(phase[-1] - phase[0], 1),
+        profile=totals.mean(axis=0) / np.maximum(counts, 1),
+        typical_fit=1 - cost / phase.size,
+        own_fit=1 - np.sum((bands - from_others) ** 2) / (np.sum(bands**2) + 1e-9),
+    )
+
+
+def _means_over_steps(loudness: FloatArray, step: float) -> FloatArray:
+    frames = np.arange(loudness.shape[1] + 1)
+    edges = np.arange(0, frames[-1] + 1e-9, step)
+    totals = [np.interp(edges, frames, np.append(0, row.cumsum())) for row in loudness]
+    return np.diff(totals) / step
+
+
+def _by_phase(bands: FloatArray, phase: IntArray) -> tuple[FloatArray, IntArray]:
+    within = phase % N_PHASES
+    totals = [np.bincount(within, row, N_PHASES) for row in bands]
+    return np.array(totals, dtype=np.float64), np.bincount(within, minlength=N_PHASES)
+
+
+@kernel
+def cheapest_path(cost: FloatArray) -> tuple[IntArray, float]:
+    """Run Viterbi's algorithm round the phases, which advance by 0, 1 or 2 a step."""
+    n_steps = cost.shape[0]
+    advance = np.ones((n_steps, N_PHASES), dtype=np.int8)
+    total, before = cost[0].copy(), np.empty(N_PHASES)
+    for t in range(1, n_steps):
+        total, before = before, total
+        for k in range(N_PHASES):
+            best = before[k - 1]  # Negative indices wrap round the cycle.
+            for move in range(0, 3, 2):
+                if before[k - move] + _STRETCH_COST < best:
+                    best, advance[t, k] = before[k - move] + _STRETCH_COST, move
+            total[k] = best + cost[t, k]
+    path = np.empty(n_steps, dtype=np.intp)
+    path[-1] = total.argmin()
+    for t in range(n_steps - 1, 0, -1):
+        path[t - 1] = path[t] - advance[t, path[t] % N_PHASES]
+    return path, total.min()

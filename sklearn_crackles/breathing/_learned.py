@@ -10,10 +10,18 @@ from .._typing import BoolArray, FloatArray
 from ..dsp._envelopes import analysis_sound
 from ..dsp._spans import complement, touches
 from ..events import BreathCycles
-from ._bands import band_power, is_steady, relative_power, swings
+from ._adaptive import MIN_RECORDED, N_PHASES, cheapest_path
 from ._loudness import FRAME_RATE
-from ._network import STRIDE, Weights, run_network, shipped_weights
-from ._phase import MIN_RECORDED, N_PHASES, cheapest_path
+from ._network import (
+    STRIDE,
+    Weights,
+    band_power,
+    is_steady,
+    relative_power,
+    run_network,
+    shipped_weights,
+    swings,
+)
 
 OUTPUT_RATE = FRAME_RATE / STRIDE
 

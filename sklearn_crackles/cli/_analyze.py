@@ -8,14 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ..features._table import crackle_rows
+from ..features._crackles import crackle_rows
 from ..io._audio import MarkedPath
 from ..io._audio._path import as_marked
 from ..io._study import output_stems, read_study, some_of, with_label_folder
 from ..pipelines import make_counter
 from ..recording import Recording
-from ..report._exports import write_parts, write_plot, write_track
-from ..report._recordings import DETAILS, analyse, recording_table, table_of_crackles
+from ..report._recordings import (
+    DETAILS,
+    analyse,
+    recording_table,
+    table_of_crackles,
+    write_parts,
+    write_plot,
+    write_track,
+)
+from ..report._review import Entry, Review
 from ._common import (
     Failure,
     add_method_option,
@@ -23,14 +31,14 @@ from ._common import (
     add_table_options,
     check_outputs,
     check_table_output,
+    is_table,
     label_files_of,
     process_files,
     say,
+    sound_files,
     table_options,
     write_table,
 )
-from ._files import is_table, sound_files
-from ._review import Entry, Review
 
 # Each further output: the option that names its folder, and how its name ends.
 _EXTRAS = {

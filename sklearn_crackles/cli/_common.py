@@ -1,19 +1,24 @@
-"""Options, messages and guards that the commands share."""
+"""Options, messages, guards and input files that the commands share."""
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import joblib
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
 from .._core import Batch
+from .._notices import warn
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
-from ..io._audio import MarkedPath, looks_like_sound
+from ..io._audio import MarkedPath, foreign_format, looks_like_sound
 from ..io._output import csv_text, write_text
 from ..pipelines import METHODS
 from ..recording import Recording
@@ -21,6 +26,14 @@ from ..recording import Recording
 Result = TypeVar("Result")
 
 _MANY_FILES = 200
+
+# A file with such a name is reported if it cannot be read, and not passed over.
+_SOUND_SUFFIXES = re.compile(
+    r"\.(wave?|w64|rf64|flac|aif[fc]?|caf|au|snd|og[ga]|opus|mp[234]|m4a|aac|3gpp?|3g[2a]"
+    r"|web[ma]|mka|amr|awb|wma|ac3|ape|wv|gsm|sph|voc|raw|pcm|zsa)",
+    re.IGNORECASE,
+)
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls"}
 
 
 class Failure(NamedTuple):
@@ -190,3 +203,76 @@ def _identity(path: PathLike) -> tuple[int, int]:
     """Tell a file by what it is, so that links and other spellings match."""
     status = Path(path).stat()
     return status.st_dev, status.st_ino
+
+
+def is_table(path: Path) -> bool:
+    """Tell whether a file that the user names is meant as a study table."""
+    return path.suffix.lower() in _TABLE_SUFFIXES and not _passes(
+        looks_like_sound, path
+    )
+
+
+def sound_files(path: Path) -> list[Path]:
+    """List the sound at any depth in a folder, less hidden files; or give a file."""
+    if not path.is_dir():
+        return [path]
+    found, foreign, seen = [], [], set()
+    # A folder that cannot be listed is kept, so that it is reported like a bad file.
+    walk = os.walk(
+        path, followlinks=True, onerror=lambda e: found.append(Path(e.filename))
+    )
+    for folder, folders, names in walk:
+        seen.add(Path(folder).resolve())
+        folders[:] = [
+            name
+            for name in folders
+            if name[0] != "." and Path(folder, name).resolve() not in seen
+        ]
+        for file in (Path(folder, name) for name in names if name[0] != "."):
+            if _SOUND_SUFFIXES.fullmatch(file.suffix) or _passes(
+                looks_like_sound, file
+            ):
+                found.append(file)
+            elif file.suffix != ".hea" and _passes(foreign_format, file):
+                foreign.append(file)
+    if foreign:
+        warn(
+            f"{len(foreign)} file(s) of signals were passed over. {min(foreign)} is "
+            f"{foreign_format(min(foreign))}"
+        )
+    return sorted(found)
+
+
+def _passes(test: Callable[[Path], object], path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() and bool(test(path))
+    return False
+
+
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the model file."""
+    parser.add_argument(
+        "model",
+        type=Path,
+        help="model.pkl; a pickle can run code, so use only one that you trust",
+    )
+
+
+def read_model(path: Path) -> Pipeline:
+    """Load a fitted classifier of patients."""
+    from ..report._model import patient_pipeline
+
+    try:
+        stored = joblib.load(path)
+    except OSError:
+        raise
+    except Exception as error:  # Unpickling another kind of file can raise anything.
+        raise ValueError(f"{path}: not a model file ({error!r}).") from error
+    if (model := patient_pipeline(stored)) is None:
+        raise ValueError(
+            f"{path}: not a model from evaluate, nor a Pipeline that starts with "
+            "PatientAverage."
+        )
+    if not hasattr(model, "classes_"):
+        raise ValueError(f"{path}: the model is not fitted, or is no classifier.")
+    return model

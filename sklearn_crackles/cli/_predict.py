@@ -11,18 +11,19 @@ from ..evaluation._provenance import doubts_about_rates
 from ..io._audio import MarkedPath
 from ..io._study import with_label_folder
 from ._common import (
+    add_model_argument,
     add_run_options,
     add_study_arguments,
     check_outputs,
     check_table_output,
     files_of_study,
     label_files_of,
+    read_model,
     read_study,
     say,
+    sound_files,
     write_table,
 )
-from ._files import sound_files
-from ._model_file import add_model_argument, read_model
 
 if TYPE_CHECKING:
     import pandas as pd

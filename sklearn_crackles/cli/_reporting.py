@@ -60,8 +60,8 @@ def make_report(
     **options: Any,
 ) -> "StudyReport":
     """Read the study, check that the outputs can be written, and do the work."""
+    from ..report._design import noting_warnings
     from ..report._report import FILES
-    from ..report._studies import noting_warnings
 
     with noting_warnings() as notes:
         study = read_study(args, require_label=True)

@@ -3,8 +3,12 @@
 import argparse
 from functools import partial
 
-from ._common import add_run_options, add_study_arguments
-from ._model_file import add_model_argument, read_model
+from ._common import (
+    add_model_argument,
+    add_run_options,
+    add_study_arguments,
+    read_model,
+)
 from ._reporting import add_report_options, make_report, save_report
 
 

@@ -11,7 +11,7 @@ from .._validation import check_number, check_option
 from ..dsp._filters import butterworth
 from ..recording import Recording, RecordingSet
 from ._crackles import band_limited_crackle
-from ._folders import to_bunch
+from ._public import to_bunch
 
 # Median crackles per breath without and with fibrosis, and the spread of their
 # logarithm between patients. These give a true AUC of about 0.9.

@@ -9,8 +9,17 @@ from .._notices import warn
 from .._typing import PathLike
 from ..io._marks import read_numeric_rows
 from ..io._text import parse_number, read_rows
-from ._annotated import LIST_COLUMNS, Stretch, by_stem, check_options, rows_of_recording
-from ._folders import find_files, find_sounds, one_warning, to_bunch
+from ._public import (
+    LIST_COLUMNS,
+    Stretch,
+    by_stem,
+    check_options,
+    find_files,
+    find_sounds,
+    one_warning,
+    rows_of_recording,
+    to_bunch,
+)
 
 _SOURCE = "https://bhichallenge.med.auth.gr (Rocha et al., Physiol. Meas. 40:035001)"
 _NAME = re.compile(r"(?P<patient>\d+)_\w+?_(?P<site>\w+?)_[sm]c_(?P<device>\w+)")

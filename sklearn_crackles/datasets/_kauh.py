@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from .._notices import warn
 from .._typing import PathLike
-from ._folders import find_sounds, one_warning, to_bunch
+from ._public import find_sounds, one_warning, to_bunch
 
 _SOURCE = "Mendeley Data, doi:10.17632/jwyy9np4gv.3"
 _NAME = re.compile(

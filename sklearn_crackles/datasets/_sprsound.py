@@ -9,8 +9,17 @@ from sklearn.utils import Bunch
 from .._notices import warn
 from .._typing import PathLike
 from ..io._text import parse_number, read_text
-from ._annotated import LIST_COLUMNS, Stretch, by_stem, check_options, rows_of_recording
-from ._folders import find_files, find_sounds, one_warning, to_bunch
+from ._public import (
+    LIST_COLUMNS,
+    Stretch,
+    by_stem,
+    check_options,
+    find_files,
+    find_sounds,
+    one_warning,
+    rows_of_recording,
+    to_bunch,
+)
 
 _SOURCE = "https://github.com/SJTU-YONGFU-RESEARCH-GRP/SPRSound"
 _NAME = re.compile(r"(?P<patient>\d+)_(?P<age>\d+\.?\d*)_[01]_(?P<site>\w+?)_\d+")

@@ -115,9 +115,8 @@ class VGG16Classifier(ClassifierMixin, BaseVGG16):
             The fitted classifier.
         """
         self._check_parameters()
-        from ._network import choose_device, seeded, state_of
+        from ._network import choose_device, make_network, seeded, state_of
         from ._training import train
-        from ._weights import make_network
 
         images = self._check_images(X, reset=True)
         labels = as_column("y", column_or_1d(y, warn=True), len(images))

@@ -71,8 +71,7 @@ class VGG16Features(KeepsIndex, TransformerMixin, BaseVGG16):
             The fitted estimator.
         """
         self._check_parameters()
-        from ._network import seeded, state_of
-        from ._weights import make_network
+        from ._network import make_network, seeded, state_of
 
         self._check_images(X, reset=True)
         with seeded(self._seed()):

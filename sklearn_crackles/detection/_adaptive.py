@@ -19,14 +19,13 @@ from ..dsp._filters import butterworth, resample
 from ..dsp._shape import measure_shapes
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._adaptation import Described, with_context
 from ._base import SHORTEST_SOUND, BaseDetector
-from ._candidates import find_candidates
-from ._descriptions import GROUPS
-from ._fitting import AdaptationMixin
+from ._learned._adaptation import Described, with_context
+from ._learned._candidates import SHIPPED, Scorer, find_candidates
+from ._learned._descriptions import GROUPS
+from ._learned._fitting import AdaptationMixin
+from ._learned._network import Ensemble, judge_blocks, shipped_ensemble
 from ._measures import Findings, sums_scores
-from ._network import Ensemble, judge_blocks, shipped_ensemble
-from ._scorer import SHIPPED, Scorer
 
 _MODELS = ("network", "linear")
 _SAME_START = 0.002

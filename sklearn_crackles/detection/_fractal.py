@@ -8,9 +8,8 @@ from .._typing import FloatArray, Memory
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import unit_peak
-from ..dsp._peeling import fractal_mask
-from ..dsp._runs import true_runs
-from ..dsp._stopping import STOPPING_RULES
+from ..dsp._peeling import STOPPING_RULES, fractal_mask
+from ..dsp._spans import true_runs
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans

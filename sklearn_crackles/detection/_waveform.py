@@ -10,7 +10,7 @@ from .._typing import BoolArray, FloatArray, IntArray, Memory
 from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import upsample
-from ..dsp._runs import deflections
+from ..dsp._spans import deflections
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, background_of

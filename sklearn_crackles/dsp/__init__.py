@@ -3,8 +3,7 @@
 from ._entropy import sliding_entropy
 from ._higuchi import sliding_higuchi
 from ._hilbert import energy_envelope
-from ._katz import sliding_katz
-from ._peeling import peel_peaks
+from ._peeling import peel_peaks, sliding_katz
 from ._teager import teager_energy
 
 __all__ = [

@@ -3,8 +3,13 @@
 import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
-from ._filters import SAVGOL_ORDER, SAVGOL_WINDOW, odd_window, savgol_taps
-from ._fir import filter_symmetric
+from ._filters import (
+    SAVGOL_ORDER,
+    SAVGOL_WINDOW,
+    filter_symmetric,
+    odd_window,
+    savgol_taps,
+)
 from ._jit import kernel
 
 # Curvature below this, in a signal with a peak of 1, is rounding noise.

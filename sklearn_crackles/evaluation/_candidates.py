@@ -1,16 +1,19 @@
 """The candidates of a search, ready to be fitted on any patients."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.validation import has_fit_parameter
 
-from .._core._introspection import is_stock_pipeline
+from .._core._chains import learns_nothing
+from .._core._introspection import is_stock_pipeline, parts_of
 from .._core._tables import column_names, name_columns
 from .._typing import IntArray
-from ._fitter import Fitter
 from ._precomputed import Precomputed, fill_tables, place_stand_ins, prefetch, take_rows
 from ._scoring import PatientScorer, blank_rows, usable_rows
 from ._study import Study
@@ -86,3 +89,74 @@ def with_params(estimator: Any, params: dict[str, Any]) -> Any:
     copy = clone(estimator)
     copy.set_params(**clone(params, safe=False))  # A frozen one returns nothing.
     return copy
+
+
+class Fitter:
+    """Fits copies of an estimator, which must itself be a copy of the user's.
+
+    The steps of a pipeline get ``groups`` by keyword. Only metadata routing reaches
+    into other containers, so it is switched on for those.
+    """
+
+    def __init__(self, estimator: Any, study: Study) -> None:
+        self.study, self.has_fitted = study, False
+        self.routes = get_config()["enable_metadata_routing"]
+        steps = dict(_steps(estimator))
+        self.keywords = [f"{k}groups" for k in steps if _takes_groups(steps[k])]
+        if self.routes or any(map(_needs_routing, steps.values())):
+            for part in filter(_takes_groups, parts_of(estimator).values()):
+                _request_groups(part)
+            if _requests_groups(estimator):
+                self.routes, self.keywords = True, ["groups"]
+            elif self.routes:
+                self.keywords = []
+
+    def fit(self, estimator: Any, X: Any, rows: IntArray) -> Any:
+        """Fit a copy on ``X``, which is these rows of the study."""
+        patients = self.study.patient_of_row[rows]
+        groups = dict.fromkeys(self.keywords, self.study.patients[patients])
+        with config_context(
+            enable_metadata_routing=self.routes,
+            skip_parameter_validation=self.has_fitted or None,
+        ):
+            estimator.fit(X, self.study.labels[patients], **groups)
+        self.has_fitted = True
+        return estimator
+
+
+def _steps(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the prefix of each step that sees the study's own rows, and the step."""
+    if not isinstance(estimator, Pipeline):
+        yield prefix, estimator
+        return
+    for name, step in estimator.steps:
+        yield from _steps(step, f"{prefix}{name}__")
+        if hasattr(step, "fit_resample"):
+            return
+
+
+def _takes_groups(step: Any) -> bool:
+    has_parameter = hasattr(step, "fit") and has_fit_parameter(step, "groups")
+    return has_parameter and not learns_nothing(step)
+
+
+def _needs_routing(step: Any) -> bool:
+    if _takes_groups(step) or learns_nothing(step):
+        return False
+    return _requests_groups(step) or any(map(_takes_groups, parts_of(step).values()))
+
+
+def _request_groups(step: Any) -> None:
+    """Request groups for a step, unless its user has said whether it wants them."""
+    if hasattr(step, "set_fit_request"):
+        stated = getattr(step.get_metadata_routing(), "fit", None)
+        if stated is None or stated.requests.get("groups") is None:
+            with config_context(enable_metadata_routing=True):
+                step.set_fit_request(groups=True)
+
+
+def _requests_groups(estimator: Any) -> bool:
+    try:
+        return bool(estimator.get_metadata_routing().consumes("fit", ["groups"]))
+    except (AttributeError, NotImplementedError):
+        return False

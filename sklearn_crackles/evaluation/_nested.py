@@ -21,8 +21,7 @@ from ._ranking import fold_auc, instability
 from ._result import NestedResult
 from ._scoring import PatientScorer, Verdicts, warn_of_blanks, warn_of_no_scores
 from ._search import chance_note, expand_grid
-from ._splits import Split, inner_splits, outer_splits
-from ._study import Study
+from ._study import Split, Study, inner_splits, outer_splits
 
 if TYPE_CHECKING:
     import pandas as pd

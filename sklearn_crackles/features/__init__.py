@@ -1,6 +1,6 @@
 """Features of a recording, as named columns."""
 
+from ._crackles import crackle_table
 from ._extractor import FeatureExtractor
-from ._table import crackle_table
 
 __all__ = ["FeatureExtractor", "crackle_table"]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import FloatArray
-from ..detection._candidates import Candidates, find_candidates
+from ..detection._learned._candidates import Candidates, find_candidates
 from ..dsp._emd import crackle_imfs
 from ..dsp._envelopes import analysis_sound
 from ..dsp._filters import resample, unit_peak

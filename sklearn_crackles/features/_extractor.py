@@ -14,14 +14,19 @@ from ..detection import AdaptiveDetector
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
-from ._garch import import_arch
-from ._mendes import MENDES_FEATURES
+from ._crackles import PROFILE_NAMES, as_chosen, crackle_profile
+from ._mendes import MENDES_FEATURES, import_arch
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
-from ._profile import PROFILE_NAMES, crackle_profile
-from ._scores import NETWORK_NAMES, SCORE_NAMES, network_features, score_features
-from ._table import as_chosen
-from ._tonality import TONALITY_NAMES, tonality_features
-from ._transients import TRANSIENT_NAMES, transient_features
+from ._transients import (
+    NETWORK_NAMES,
+    SCORE_NAMES,
+    TONALITY_NAMES,
+    TRANSIENT_NAMES,
+    network_features,
+    score_features,
+    tonality_features,
+    transient_features,
+)
 
 _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
     **MENDES_FEATURES,

@@ -1,17 +1,23 @@
-"""Features of short sounds that stand out from their surroundings, as crackles do."""
+"""Features of what stands out from the breath: transients, crackles and tones."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
+from scipy import ndimage, signal
 from scipy.signal import find_peaks
+from scipy.special import expit
 
 from .._typing import FloatArray
-from ..detection._candidates import (
+from ..detection._learned._candidates import (
     CUE_LIMITS,
     MIN_CONTRAST,
     MIN_SEPARATION,
+    SHIPPED,
+    Scorer,
 )
+from ..detection._learned._network import Ensemble, score_candidates, shipped_ensemble
 from ..dsp._envelopes import (
+    ANALYSIS_RATE,
     ENVELOPE_RATE,
     background,
     band_envelopes,
@@ -54,6 +60,34 @@ TRANSIENT_NAMES = [
     "transient_time",
     "transient_breath_time",
     "transient_breath_level",
+]
+
+_SUMMARIES = (
+    "rate_strict",
+    "rate",
+    "rate_lenient",
+    "top1",
+    "top3",
+    "top8",
+    "densest",
+    "total",
+)
+SCORE_NAMES = [f"score_{name}" for name in _SUMMARIES]
+NETWORK_NAMES = [f"network_{name}" for name in _SUMMARIES]
+
+# The log odds that stand in for candidates that a sound does not have.
+_NO_CANDIDATE = -8.0
+_DENSE_RADIUS = 0.25
+
+_TONE_BANDS = list(pairwise([80, 200, 400, 800, 1600]))
+_QUANTILES = {"median": 0.5, "q90": 0.9, "max": 1.0}
+_FRAME, _HOP = 320, 80  # 80 and 20 ms
+# Bins of 12.5 Hz that a tone is compared with, and frames for which it must last.
+_NEIGHBOURS, _SUSTAIN = 15, 5
+
+TONALITY_NAMES = [
+    f"tonality_{low}_{high}_{name}"
+    for (low, high), name in product(_TONE_BANDS, _QUANTILES)
 ]
 
 
@@ -106,3 +140,49 @@ def _timing(envelope: FloatArray) -> list[float]:
         np.average(time, weights=power),
         np.log(np.average(power, weights=excess) / power.mean()),
     ]
+
+
+def score_features(analysis: Analysis, scorer: Scorer = SHIPPED) -> FloatArray:
+    """Return the linear scorer's features, in the order of ``SCORE_NAMES``."""
+    time, cues = analysis.candidates
+    return _summarise(time, scorer.log_odds(cues), analysis)
+
+
+def network_features(
+    analysis: Analysis, ensemble: Ensemble | None = None
+) -> FloatArray:
+    """Return the networks' features, in the order of ``NETWORK_NAMES``."""
+    sound = analysis.at_rate(ANALYSIS_RATE)
+    time, log_odds = score_candidates(sound, ensemble or shipped_ensemble())
+    return _summarise(time, log_odds, analysis)
+
+
+def _summarise(
+    time: FloatArray, log_odds: FloatArray, analysis: Analysis
+) -> FloatArray:
+    duration = analysis.samples.size / analysis.sample_rate
+    rates = [expit(log_odds + shift).sum() / duration for shift in (-2, 0, 2)]
+    ranked = np.sort(np.append(log_odds, np.full(8, _NO_CANDIDATE)))[::-1]
+    total = np.append(0, np.cumsum(expit(log_odds)))
+    first, stop = np.searchsorted(time, [time - _DENSE_RADIUS, time + _DENSE_RADIUS])
+    counts = [np.max(total[stop] - total[first], initial=0), total[-1]]
+    return np.r_[
+        np.log1p(rates), [ranked[:n].mean() for n in (1, 3, 8)], np.log1p(counts)
+    ]
+
+
+def tonality_features(analysis: Analysis) -> FloatArray:
+    """Measure how far each band's clearest spectral line rises, in log power."""
+    sound = analysis.lung_band
+    sound = np.pad(sound, (0, max(_FRAME + 2 * _HOP - sound.size, 0)))
+    frequency, _, power = signal.spectrogram(
+        sound, ANALYSIS_RATE, "hann", _FRAME, _FRAME - _HOP
+    )
+    level = ndimage.uniform_filter1d(np.log(power + 1e-14), 3, axis=1)
+    level -= ndimage.median_filter(level, (_NEIGHBOURS, 1))
+    lines = [
+        level[(low <= frequency) & (frequency < high)].max(axis=0)
+        for low, high in _TONE_BANDS
+    ]
+    sustained = ndimage.uniform_filter1d(lines, _SUSTAIN, axis=1)
+    return np.quantile(sustained, list(_QUANTILES.values()), axis=1).T.ravel()

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import FloatArray, IntArray
-from ..dsp._runs import true_runs
 from ..dsp._shape import measure_shapes
+from ..dsp._spans import true_runs
 
 # A crackle's own zero crossing may be stored as an exact zero this many samples long.
 _LONGEST_INNER_GAP = 2

@@ -17,7 +17,7 @@ from .._core._chains import (
 from .._core._introspection import is_container, overrides
 from .._core._map import Task
 from ..detection import AdaptiveDetector
-from ..detection._fitting import map_corrected
+from ..detection._learned._fitting import map_corrected
 
 
 class _Route(NamedTuple):

@@ -1,16 +1,21 @@
-"""Everything that a report shows."""
+"""Everything that a report shows, and its page, on which all text is escaped."""
 
+import base64
+import platform
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import metadata
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .._version import __version__
+from ..plotting._common import title_of
 from . import _accuracy, _comparisons, _figures
-from ._cautions import find_cautions
+from ._cautions import find_cautions, p_text
 from ._methods import cited_in, write_methods
 from ._model import side_by_side
-from ._page import render
 from ._subject import Subject
 from ._tables import make_tables
 
@@ -19,6 +24,8 @@ FIGURES = (
     *("models", "diagnoses", "sites", "grid"),
 )
 _GUIDELINES = "Bossuyt et al. 2015, Collins et al. 2024"
+
+_LIBRARIES = ("scikit-learn", "numpy", "scipy", "numba", "soundfile", "soxr")
 
 
 class Contents(Subject):
@@ -97,3 +104,47 @@ class Contents(Subject):
             self.name = self.model_name
             if "models" in self.tables:
                 self.tables["models"]["name"] = self.tables["models"]["model"]
+
+
+def render(template: str, **context: Any) -> str:
+    """Fill one of this package's templates."""
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=jinja2.select_autoescape(),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": _number,
+        "p_value": lambda p: (
+            "" if np.isnan(p) else p_text(p).removeprefix("p ").lstrip("= ")
+        ),
+        "ratio": lambda x: _number(x, ".2f" if x < 1000 else ".2g"),
+        "title_of": title_of,
+        "data_url": _data_url,
+    }
+    environment.globals["versions"] = {
+        "sklearn_crackles": __version__,
+        "Python": platform.python_version(),
+        **{name: metadata.version(name) for name in _LIBRARIES},
+    }
+    return environment
+
+
+def _number(value: float, form: str = ".2f") -> str:
+    if np.isnan(value):
+        return "undefined"
+    return "∞" if np.isinf(value) else format(value, form).replace("-", "−")
+
+
+def _data_url(svg: str) -> str:
+    """Embed a picture as an image, in which no script could run."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"

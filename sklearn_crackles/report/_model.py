@@ -24,7 +24,7 @@ from ..artefacts import ArtefactDetector
 from ..classification import NOCBCThresholdClassifier
 from ..detection._base import BaseDetector
 from ..evaluation._scoring import PatientScorer
-from ..features._profile import PROFILE_NAMES
+from ..features._crackles import PROFILE_NAMES
 from ..patients import PatientAverage, group_by_patient
 from ..patients._cross_fit import adapts
 from ..patients._rows import site_key

@@ -1,19 +1,27 @@
-"""The tables with a row for each recording, and for each of their crackles."""
+"""What ``analyze`` makes of each recording: its rows, labels, picture and parts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from .._core._chains import run_to_last_step
 from .._core._clear import shrunk
 from .._core._input import mark_state
 from ..detection._measures import ANY_MEASURE, MEASURES, Findings
+from ..events import joined
+from ..io._marks._record import EDITED, Record, digest_of_cycles, digest_of_spans
+from ..io._marks._write import is_protected, track_text
+from ..io._output import atomic_file, write_text
+from ..plotting import DetectionDisplay
+from ..preprocessing import LungSoundFilter
 from ..quality import FLAGS, assess
 from ..recording import Recording
+from ..separation import IEMFDSeparator
 
 #: The columns of a study table that say whose recording it is.
 DETAILS = ("patient", "label", "site", "visit", "channel")
@@ -98,3 +106,55 @@ def table_of_crackles(
         columns[key] = np.char.mod("%.6f", columns[key])
     owners = table.loc[rows, ["file", *(name for name in table if name in DETAILS)]]
     return owners.assign(**columns).reset_index(names="recording")
+
+
+def write_track(path: Path, analysis: Analysis) -> bool:
+    """Write the labels, with corrections as such; False if edits are in the way."""
+    own, cleaned, found = analysis.recording, analysis.cleaned, analysis.found
+    edits, breaths = own._edits, found.listed_breaths
+    crackles, proposed = edits.crackles, None
+    if not edits.is_hand_made:
+        crackles = joined(found.proposed, edits.added)
+        proposed = joined(found.proposed, edits.deleted)
+    record = Record(
+        cycles=digest_of_cycles(breaths) if edits.breaths is None else EDITED,
+        artefacts=None if own.artefacts is None else EDITED,
+        crackles=proposed,
+    )
+    if own.artefacts is None and cleaned.artefacts is not None:
+        record = record._replace(artefacts=digest_of_spans(cleaned.artefacts))
+    spans, kinds = cleaned.artefacts, cleaned.artefact_kinds
+    text = track_text(crackles, breaths, spans, kinds, record)
+    if is_protected(path, text):
+        return False
+    write_text(path, text)
+    return True
+
+
+def write_plot(path: Path, analysis: Analysis) -> None:
+    """Draw the sound with what was counted and what was left out."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 5), layout="constrained")
+    found = analysis.found
+    DetectionDisplay(
+        analysis.cleaned, crackles=found.crackles, cycles=found.clear_breaths
+    ).plot(figure.subplots(2, sharex=True))
+    with atomic_file(path) as file:
+        figure.savefig(file, format="png", dpi=120)
+
+
+def write_parts(crackle_path: Path, breath_path: Path, recording: Recording) -> None:
+    """Write the crackle part and all the rest, which add up to the recording."""
+    import soundfile
+
+    separator = make_pipeline(LungSoundFilter(), IEMFDSeparator())
+    crackles = separator.transform([recording])[0].samples
+    for path, part in [
+        (crackle_path, crackles),
+        (breath_path, recording.samples - crackles),
+    ]:
+        with atomic_file(path) as file:
+            soundfile.write(
+                file, part, int(recording.sample_rate), "FLOAT", format="WAV"
+            )

@@ -19,10 +19,16 @@ from ..evaluation import (
 )
 from ..io._output import atomic_file, csv_text, write_text
 from ._contents import FIGURES, Contents
-from ._design import find_sites, make_model, two_classes
+from ._design import (
+    find_sites,
+    in_classes_of,
+    make_model,
+    noting_warnings,
+    two_classes,
+    usable_patients,
+)
 from ._model import PatientModel, patient_pipeline
 from ._participants import find_covariates
-from ._studies import in_classes_of, noting_warnings, usable_patients
 from ._tables import TABLES
 
 

@@ -13,7 +13,7 @@ from .._typing import FloatArray, Signals
 from .._validation import check_number, check_option
 from ..dsp._filters import unit_peak
 from ..dsp._jit import kernel
-from ..dsp._stopping import STOPPING_RULES, EnergyCriterion
+from ..dsp._peeling import STOPPING_RULES, EnergyCriterion
 from ..recording import Recording
 
 _OUTPUT_PARAMETER = """\

@@ -3,8 +3,7 @@
 from .._typing import FloatArray, Memory
 from .._validation import check_number
 from ..dsp._envelope_mean import subtract_envelope_mean
-from ..dsp._peeling import fractal_mask
-from ..dsp._stopping import EnergyCriterion
+from ..dsp._peeling import EnergyCriterion, fractal_mask
 from ..recording import Recording
 from ._base import FractalSeparator, Pass, Separation, mean_square, separate_repeatedly
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_crackles import BreathCycleDetector, Recording, read_recording
-from sklearn_crackles.breathing._bands import N_BANDS
 from sklearn_crackles.breathing._learned import hear_breathing
 from sklearn_crackles.breathing._network import (
+    N_BANDS,
     WEIGHTS_FILE,
     run_network,
     shipped_weights,

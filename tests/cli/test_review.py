@@ -7,8 +7,8 @@ import pytest
 from matplotlib.image import imread
 
 from sklearn_crackles import BreathCycles, CrackleEvents, Recording
-from sklearn_crackles.cli._review import Review
 from sklearn_crackles.quality import FLAGS
+from sklearn_crackles.report._review import Review
 
 pytestmark = pytest.mark.xdist_group("browser")
 

@@ -26,7 +26,7 @@ import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, PatientAverage, Recording
 from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.datasets import make_crackle_signals
-from sklearn_crackles.detection import _adaptation, _network
+from sklearn_crackles.detection._learned import _adaptation, _network
 from sklearn_crackles.detection._measures import ANY_MEASURE
 from sklearn_crackles.metrics import event_scores
 
@@ -110,11 +110,11 @@ def test_the_fit_to_marks_is_a_penalised_logistic_regression(monkeypatch):
     rng = np.random.default_rng(0)
     inputs, log_odds = rng.normal(2, 3, (400, 5)).astype("f4"), rng.normal(size=400)
     truth = rng.uniform(size=400) < expit(log_odds + inputs[:, 0] - 3)
-    lesson = _adaptation.Lesson(
+    example = _adaptation.Example(
         inputs, log_odds, 10, truth, _adaptation.moments_of(inputs)
     )
     monkeypatch.setattr(_adaptation, "_TOLERANCE", 1e-7)
-    found = _adaptation.learn_correction([lesson], np.zeros(1, int), None, 0.5)
+    found = _adaptation.learn_correction([example], np.zeros(1, int), None, 0.5)
     z = np.c_[(inputs - inputs.mean(0)) / (inputs.std(0) + 0.05), np.ones(400)]
     prior = 0.5 * np.array([0.3, 0.3, 0.3, 1.5, 1.5, 1.5])
 
@@ -126,16 +126,16 @@ def test_the_fit_to_marks_is_a_penalised_logistic_regression(monkeypatch):
 
 
 @given(st.integers(0, 1000), st.integers(2, 7), st.sampled_from([0.01, 1, 100]))
-def test_any_lessons_give_a_finite_correction(seed, n_lessons, strength):
-    rng, lessons = np.random.default_rng(seed), []
-    for size in [1, *rng.choice([0, 1, 30], n_lessons - 1)]:
+def test_any_examples_give_a_finite_correction(seed, n_examples, strength):
+    rng, examples = np.random.default_rng(seed), []
+    for size in [1, *rng.choice([0, 1, 30], n_examples - 1)]:
         inputs = rng.normal(size=(size, 4)).astype("f4") * np.float32([0, 1, 1, 5])
         truth = rng.uniform(size=size) < 0.3 if rng.uniform() < 0.3 else None
         log_odds = rng.normal(rng.choice([-40, 0, 40]), 3, size)
         moments = _adaptation.moments_of(inputs)
-        lessons.append(_adaptation.Lesson(inputs, log_odds, 5, truth, moments))
-    patient = np.arange(n_lessons)
-    found = _adaptation.learn_correction(lessons, patient // 2, patient == 0, strength)
+        examples.append(_adaptation.Example(inputs, log_odds, 5, truth, moments))
+    patient = np.arange(n_examples)
+    found = _adaptation.learn_correction(examples, patient // 2, patient == 0, strength)
     assert np.isfinite([*found.weights, found.intercept]).all()
 
 

@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 from sklearn_crackles import AdaptiveDetector, LungSoundFilter, Recording
 from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
-from sklearn_crackles.detection._scorer import SHIPPED
+from sklearn_crackles.detection._learned._candidates import SHIPPED
 from sklearn_crackles.metrics import event_scores, make_event_scorer
 from training.corpus import real_cases, with_added_crackles
 from training.fit_scorer import learn_scorer

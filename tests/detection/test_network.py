@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from sklearn_crackles import AdaptiveDetector, Recording
 from sklearn_crackles.datasets import load_kauh, make_crackle_signals, make_ipf_cohort
-from sklearn_crackles.detection._network import WEIGHTS_FILE
-from sklearn_crackles.detection._recurrence import similar_moments
+from sklearn_crackles.detection._learned._descriptions import similar_moments
+from sklearn_crackles.detection._learned._network import WEIGHTS_FILE
 from sklearn_crackles.metrics import event_scores
 from training.corpus import noise_cases, with_dense_crackles
 

@@ -12,7 +12,7 @@ from sklearn_crackles import FeatureExtractor, Recording
 from sklearn_crackles.datasets import make_crackle_signals
 from sklearn_crackles.features import _analysis
 from sklearn_crackles.features._extractor import _FAMILIES
-from sklearn_crackles.features._garch import garch_residuals
+from sklearn_crackles.features._mendes import garch_residuals
 
 
 def row(features, x, rate, **params):

@@ -29,8 +29,8 @@ from sklearn_crackles import (
 )
 from sklearn_crackles.datasets import CRACKLE_CASES, load_kauh, make_ipf_cohort
 from sklearn_crackles.datasets._crackles import band_limited_crackle
-from sklearn_crackles.dsp._deflections import measure_deflections
 from sklearn_crackles.dsp._filters import butterworth, resample
+from sklearn_crackles.dsp._shape import measure_deflections
 
 ONSETS = [0.5, 1.2, 1.75, 1.9, 2.55, 3.2, 3.75, 3.9]
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from sklearn_crackles import LungSoundFilter, read_recording
-from sklearn_crackles.io._audio import _decoders, _gaps
+from sklearn_crackles.io._audio import _decoders, _frames
 
 LOSSY = "Sound in a lossy codec"
 pytestmark = pytest.mark.filterwarnings(f"ignore:{LOSSY}")
@@ -227,7 +227,7 @@ def test_only_a_short_pause_keeps_its_length(pause, duration, tmp_path):
 
 
 def test_a_jittering_clock_is_no_damage():
-    clock = _gaps._Clock()
+    clock = _frames._Clock()
     times = 0.02 * np.arange(5000) + np.random.default_rng(0).uniform(0, 0.03, 5000)
     frames = [SimpleNamespace(time=t, samples=160, sample_rate=RATE) for t in times]
     assert {clock.jump_to(frame) for frame in frames} == {None}

@@ -7,7 +7,7 @@ from sklearn.model_selection import StratifiedKFold, cross_validate
 
 from sklearn_crackles import group_by_patient, make_ipf_pipeline, nested_cross_validate
 from sklearn_crackles.report import StudyReport
-from sklearn_crackles.report._features import odds_table
+from sklearn_crackles.report._tables import odds_table
 
 
 def test_the_profile_by_group_and_its_weights_in_each_fold(frame):

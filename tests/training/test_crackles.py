@@ -3,8 +3,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_crackles.datasets import make_ipf_cohort
-from sklearn_crackles.detection._descriptions import describe
-from sklearn_crackles.detection._network import run_networks, shipped_ensemble, windows
+from sklearn_crackles.detection._learned._descriptions import describe
+from sklearn_crackles.detection._learned._network import (
+    run_networks,
+    shipped_ensemble,
+    windows,
+)
 from training.breath_clips import Source
 from training.corpus import Case, extra_cases, noise_cases, real_cases
 from training.crackle_examples import make_examples

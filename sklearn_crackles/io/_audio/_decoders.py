@@ -14,8 +14,7 @@ from ..._limits import check_sound_size
 from ..._notices import warn
 from ..._typing import FloatArray
 from ._formats import SIGNATURES, foreign_format, identify
-from ._frames import good_frames
-from ._gaps import Joiner
+from ._frames import Joiner, good_frames
 from ._integrity import Content, checked, unreadable
 
 _LOSSLESS_SUBTYPES = re.compile("PCM|FLOAT|DOUBLE|ALAC|DWVW|[UA]LAW")

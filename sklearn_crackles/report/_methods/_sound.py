@@ -12,7 +12,7 @@ from ...detection import AdaptiveDetector
 from ...detection._base import BaseDetector
 from ...detection._measures import ANY_MEASURE, sums_scores
 from ...features import FeatureExtractor
-from ...features._profile import PROFILE_NAMES
+from ...features._crackles import PROFILE_NAMES
 from ...plotting._common import counted, listed, title_of
 from ...preprocessing import LungSoundFilter
 from .._design import OF_BREATHS

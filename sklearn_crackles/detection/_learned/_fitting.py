@@ -17,16 +17,17 @@ from scipy.stats import ranksums
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import Batch
-from .._core._chains import task_after
-from .._core._map import Task
-from .._core._steps import note_width
-from .._core._store import cache_folder, holding
-from .._core._tables import index_of, with_index
-from .._labels import as_column, disease_label, may_be_recoded, rows_of_patients
-from .._notices import muted, warn
-from .._typing import BoolArray, IntArray, Signals
-from ..recording import Recording, RecordingSet
+from ..._core import Batch
+from ..._core._chains import task_after
+from ..._core._map import Task
+from ..._core._steps import note_width
+from ..._core._store import cache_folder, holding
+from ..._core._tables import index_of, with_index
+from ..._labels import as_column, disease_label, may_be_recoded, rows_of_patients
+from ..._notices import muted, warn
+from ..._typing import BoolArray, IntArray, Signals
+from ...recording import Recording, RecordingSet
+from .._measures import Findings
 from ._adaptation import (
     Described,
     Example,
@@ -36,10 +37,9 @@ from ._adaptation import (
     moments_of,
     pooling,
 )
-from ._measures import Findings
 
 if TYPE_CHECKING:
-    from ._base import BaseDetector as _Detector
+    from .._base import BaseDetector as _Detector
 else:
     # scikit-learn would wrap the methods of an estimator, and make DataFrames of sound.
     _Detector = object

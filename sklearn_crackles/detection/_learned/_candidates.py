@@ -1,4 +1,7 @@
-"""The transients of a sound, each with the cues that tell a crackle from the rest."""
+"""The transients of a sound, the cues that tell a crackle, and their linear scorer.
+
+``python -m training.fit_scorer`` prints the weights; docs/model-card.md names the data.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from .._typing import FloatArray, IntArray
-from ..dsp._envelopes import (
+from ..._typing import FloatArray, IntArray
+from ...dsp._envelopes import (
     BACKGROUND_STEP,
     ENVELOPE_RATE,
     background,
@@ -44,6 +47,21 @@ _MASKED_SHARE = 0.1
 TAIL_SHARE = 0.02
 _COMPANY_RADIUS = 0.2
 
+INTERCEPT = -14.74
+#: Each cue is the logarithm of a ratio.
+WEIGHTS = {
+    "contrast": 5.44,  # The peak to its background.
+    "top_contrast": 1.06,  # The same from 1,000 to 1,800 Hz.
+    "loudness": 0.64,  # The peak to the recording's loud breathing.
+    "unsteadiness": -0.29,  # The background to its quiet moments.
+    "lead_in": -1.77,  # The 1.5 to 4.5 ms before, to the peak: low if abrupt.
+    "ringing": -2.79,  # The 6 to 20 ms after, to the background: high in rubbing.
+    "rumble_share": -0.99,  # 50 to 130 Hz, to the peak: high in a heart sound.
+    "middle_share": 2.52,  # 200 to 450 Hz, to the peak.
+    "high_share": -0.61,  # 550 to 1,000 Hz, to the peak: high in a click.
+    "company": 1.58,  # One plus the clear peaks within 0.2 s: crackles come in runs.
+}
+
 
 class Candidates(NamedTuple):
     """Times in seconds, and a column for each of ``CUE_LIMITS``."""
@@ -55,7 +73,7 @@ class Candidates(NamedTuple):
 def find_candidates(sound: FloatArray) -> Candidates:
     """Find the peaks that stand out from their own 100 ms of whitened sound.
 
-    ``sound`` comes from ``analysis_sound``. ``_scorer.py`` describes the cues.
+    ``sound`` comes from ``analysis_sound``. ``WEIGHTS`` describes the cues.
     """
     whitener = level_free_whitener(sound)
     # Each envelope of a long sound is large, so only two are held at a time.
@@ -123,3 +141,17 @@ def _company(time: FloatArray, contrasts: FloatArray, duration: float) -> FloatA
     end = np.minimum(time + _COMPANY_RADIUS, duration)
     first, stop = np.searchsorted(time[is_clear], [start, end])
     return 1 + (stop - first - is_clear) * 2 * _COMPANY_RADIUS / (end - start)
+
+
+class Scorer(NamedTuple):
+    """A weight for each of ``CUE_LIMITS``, and an intercept."""
+
+    weights: FloatArray
+    intercept: float
+
+    def log_odds(self, cues: FloatArray) -> FloatArray:
+        """Give each candidate the logit of its score."""
+        return self.intercept + np.einsum("nk,k", cues, self.weights)
+
+
+SHIPPED = Scorer(np.array([WEIGHTS[name] for name in CUE_LIMITS]), INTERCEPT)

@@ -1,4 +1,4 @@
-"""A row for each crackle: where it falls in the breath, and what it looks like."""
+"""Describing detected crackles: a row for each, and a profile of the recording."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,14 +10,36 @@ from .._core._chains import run_to_last_step
 from .._typing import FloatArray, Signals
 from ..detection import AdaptiveDetector, BaseDetector
 from ..detection._base import measuring_sound
-from ..detection._measures import Findings
-from ..dsp._deflections import measure_deflections
+from ..detection._measures import ANY_MEASURE, Findings, summary
 from ..dsp._envelopes import ANALYSIS_RATE
+from ..dsp._shape import measure_deflections
 from ..events import BreathCycles
 from ..recording import Recording
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MEDIANS = ("pitch", "amplitude", "zero_crossings", "t2_t1", "a2_a1", "a3_a1")
+PROFILE_NAMES = [
+    "crackles_per_breath",
+    "crackles_per_second",
+    "early_inspiratory_share",
+    "middle_inspiratory_share",
+    "late_inspiratory_share",
+    "expiratory_share",
+    "crackling_start",
+    "crackling_end",
+    "median_spacing",
+    "repeatability",
+    "breathing_rate",
+    "fine_share",
+    "positive_share",
+    "pitch_spread",
+    *(f"median_{name}" for name in _MEDIANS),
+]
+
+# Breaths are compared by their counts in this many equal parts.
+_N_PARTS = 12
 
 
 def crackle_table(X: Signals, detector: Any = None) -> "pd.DataFrame":
@@ -138,3 +160,54 @@ def _place(onset: FloatArray, cycles: BreathCycles) -> dict[str, np.ndarray]:
             own = slice(*np.searchsorted(onset, [low, high]))
             phase[own], position[own] = name, (onset[own] - low) / (high - low)
     return {"breath": breath, "phase": phase, "position": position}
+
+
+def crackle_profile(found: Findings, recording: Recording) -> list[float]:
+    """Return the features in the order of ``PROFILE_NAMES``; NaN where undefined."""
+    rows = crackle_rows(found, recording)
+    same_breath = np.diff(rows["breath"]) == 0
+    own = {
+        **_timing(rows),
+        "median_spacing": summary(np.median, np.diff(rows["onset"])[same_breath]),
+        "repeatability": _repeatability(found),
+        "positive_share": summary(lambda sign: np.mean(sign > 0), rows["polarity"]),
+        "pitch_spread": summary(_relative_spread, rows["pitch"]),
+        **{f"median_{name}": summary(np.median, rows[name]) for name in _MEDIANS},
+    }
+    return [
+        own[name] if name in own else ANY_MEASURE[name](found) for name in PROFILE_NAMES
+    ]
+
+
+def _timing(rows: dict[str, np.ndarray]) -> dict[str, float]:
+    """Describe where in the breath the crackles of known phase fall."""
+    n_placed = np.count_nonzero(~np.isnan(rows["position"])) or np.nan
+    inspiratory = rows["phase"] == "inspiration"
+    position, breath = rows["position"][inspiratory], rows["breath"][inspiratory]
+    early, middle, late = np.histogram(position, 3, (0, 1))[0] / n_placed
+    is_first = np.diff(breath, prepend=-1) != 0
+    is_last = np.diff(breath, append=-1) != 0
+    return {
+        "early_inspiratory_share": early,
+        "middle_inspiratory_share": middle,
+        "late_inspiratory_share": late,
+        "expiratory_share": np.sum(rows["phase"] == "expiration") / n_placed,
+        "crackling_start": summary(np.median, position[is_first]),
+        "crackling_end": summary(np.median, position[is_last]),
+    }
+
+
+def _repeatability(found: Findings) -> float:
+    """Correlate each breath's pattern with the next one's: 0 by chance, 1 if equal."""
+    breaths = found.clear_breaths
+    edges = np.linspace(breaths.start, breaths.end, _N_PARTS + 1, axis=1)
+    counts = np.diff(np.searchsorted(found.crackles.onset, edges))
+    pattern = counts - counts.mean(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):  # A breath without crackles has no pattern.
+        pattern /= np.linalg.norm(pattern, axis=1, keepdims=True)
+    return summary(np.mean, (pattern[1:] * pattern[:-1]).sum(axis=1))
+
+
+def _relative_spread(values: FloatArray) -> float:
+    low, median, high = np.percentile(values, [25, 50, 75])
+    return float((high - low) / median)

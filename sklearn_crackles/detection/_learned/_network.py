@@ -12,12 +12,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import expit
 
-from .._typing import FloatArray, IntArray
-from ..dsp._convolution import Float32Array
-from ..dsp._envelopes import ANALYSIS_RATE
-from ._descriptions import GROUPS, Descriptions, describe
-from ._recurrence import N_MATCHES
-from ._scorer import SHIPPED, Scorer
+from ..._typing import FloatArray, IntArray
+from ...dsp._convolution import Float32Array
+from ...dsp._envelopes import ANALYSIS_RATE
+from ._candidates import SHIPPED, Scorer
+from ._descriptions import GROUPS, N_MATCHES, Descriptions, describe
 
 Weights: TypeAlias = Mapping[str, Float32Array]
 

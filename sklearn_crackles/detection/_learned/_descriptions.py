@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 from scipy.ndimage import uniform_filter1d
 
-from .._typing import BoolArray, FloatArray, IntArray
-from ..dsp._convolution import Float32Array
-from ..dsp._envelopes import (
+from ..._typing import BoolArray, FloatArray, IntArray
+from ...dsp._convolution import Float32Array
+from ...dsp._envelopes import (
     ANALYSIS_RATE,
     BACKGROUND_STEP,
     ENVELOPE_RATE,
@@ -22,12 +22,13 @@ from ..dsp._envelopes import (
     contrast,
     level_free_whitener,
 )
-from ..dsp._filters import butterworth, unit_peak
-from ..dsp._runs import true_runs
+from ...dsp._filters import butterworth, unit_peak
+from ...dsp._spans import true_runs
 from . import _candidates
 from ._candidates import TAIL_SHARE, around, drop_echoes, height, measure_cues
-from ._recurrence import N_MATCHES, similar_moments
 
+#: The number of other moments with which each candidate is compared.
+N_MATCHES = 3
 #: The groups of inputs, in order, and the number of columns of each.
 GROUPS = {
     "cues": 10,  # Those of the linear scorer.
@@ -52,6 +53,13 @@ _MOVEMENT_EDGES = np.array([8, 31, 62, 156, 469])
 _MOVEMENT_FRAME, _MOVEMENT_RATE = 512, 25
 # Digital silence: a share of the usual step between samples, then two times in seconds.
 _SILENT, _SHORTEST_SILENCE, _SILENCE_REACH = 0.003, 0.03, 0.05
+
+# Frames a second in which moments are compared.
+_MOMENT_RATE = 10
+# Frames on either side of a moment that are compared, and that its matches avoid.
+_REACH = 8
+_TAPER = np.sqrt(np.hanning(2 * _REACH + 5)[2:-2])
+_TAKEN = -2.0
 
 
 class Descriptions(NamedTuple):
@@ -175,3 +183,45 @@ def _movement(x: FloatArray, time: FloatArray) -> FloatArray:
     levels = np.clip(levels - np.median(levels, axis=1, keepdims=True), -1.5, 3.5)
     smoothed = np.vstack([uniform_filter1d(levels, size) for size in (1, 7, 25)])
     return smoothed.take(np.round(time * _MOVEMENT_RATE).astype(int), 1, mode="clip")
+
+
+def similar_moments(
+    levels: FloatArray, rate: int, time: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Find where else the loudness takes the course that it has around some times.
+
+    No period is assumed, so irregular breathing does no harm.
+
+    Parameters
+    ----------
+    levels : ndarray of shape (n_bands, n_frames)
+        The logarithm of the breath's loudness.
+    rate : int
+        Frames a second, a multiple of 10.
+    time : ndarray of shape (n_times,)
+        The moments, in seconds.
+
+    Returns
+    -------
+    likeness, matches : ndarray of shape (N_MATCHES, n_times)
+        The likeness from 0 to 1, and the time in seconds, best first. Where the
+        sound is too short for another match, they are 0 and the time itself.
+    """
+    step = rate // _MOMENT_RATE
+    coarse = uniform_filter1d(levels, step)[:, min(step, levels.shape[1]) // 2 :: step]
+    coarse = coarse - coarse.mean(axis=1, keepdims=True)
+    padded = np.pad(coarse, [(0, 0), (_REACH, _REACH)], "reflect")
+    courses = np.hstack(list(sliding_window_view(padded, _TAPER.size, 1) * _TAPER))
+    energy = np.sum(courses**2, axis=1)
+    table = 2 * courses @ courses.T / (np.add.outer(energy, energy) + 1e-3)
+
+    frames = best = np.arange(len(table))
+    at = np.minimum((time * _MOMENT_RATE).astype(np.intp), frames[-1])
+    likeness, matches = np.empty((2, N_MATCHES, time.size))
+    for k in range(N_MATCHES):
+        table[np.abs(frames - best[:, np.newaxis]) <= _REACH] = _TAKEN
+        top = table.max(axis=1)
+        best = np.where(top == _TAKEN, frames, table.argmax(axis=1))
+        likeness[k] = np.maximum(top, 0)[at]
+        matches[k] = time + (best - frames)[at] / _MOMENT_RATE
+    return likeness, matches

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .._typing import BoolArray, FloatArray, IntArray
-from ..events import CrackleEvents
+from ..._typing import BoolArray, FloatArray, IntArray
+from ...events import CrackleEvents
 from ._candidates import CUE_LIMITS
 
 # The prior SD of a weight at a strength of 1, in log odds for one SD of its input. The

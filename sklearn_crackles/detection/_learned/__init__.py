@@ -1,0 +1,1 @@
+"""The learned detector: its candidates, its networks, and how it adapts."""
