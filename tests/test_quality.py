@@ -7,7 +7,7 @@ import pytest
 
 from sklearn_crackles import BreathCycleDetector, Recording, quality_report
 from sklearn_crackles.datasets import load_kauh, load_sprsound
-from sklearn_crackles.quality import FLAGS, clipped_share
+from sklearn_crackles.quality import FLAGS
 
 
 def test_each_fault_raises_its_own_flag(cohort):
@@ -100,9 +100,9 @@ def test_rubbing_in_kauh_is_flagged_and_most_crackling_is_not(data_folder):
     assert flagged[data.crackles].mean() < 0.25
 
 
-def test_clipping_is_counted_over_blocks():
-    blocks = [np.array([0.0, 1, 1, 1, 0]), np.array([-1.0, -1, 0, 1, 0])]
-    assert clipped_share(blocks, -1, 1) == 0.5
+def test_clipping_is_counted_in_runs_at_either_extreme():
+    sound = Recording([0.0, 1, 1, 1, 0, -1, -1, 0, 1, 0], 4000)
+    assert quality_report([sound])["clipped_share"].item() == 0.5
 
 
 def test_the_usable_share_and_the_repairs_are_those_of_the_step():

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _limits
 from .._typing import FloatArray, IntArray
@@ -20,21 +21,45 @@ from ._store import cached
 _SEAM = 0.01
 
 
-def shrunk(recording: Recording) -> Recording:
-    """Return a long sound at the analysis rate, to spare memory; others as they are."""
+def shrunk(recording: Recording, gaps: ArrayLike = ()) -> Recording:
+    """Return a long sound at the analysis rate, to spare memory; others as they are.
+
+    ``gaps``, in seconds, become zeros, so that they do not ring into the rest.
+    """
     x, rate = recording.samples, recording.sample_rate
     if x.size <= _limits.LONG_SOUND or rate <= ANALYSIS_RATE:
         return recording
-    key = key_of(resample, samples_key(recording))
-    samples = cached(key, partial(resample, x, rate, ANALYSIS_RATE))
+    kept = complement(np.asarray(gaps), recording.duration)
+
+    def resampled() -> FloatArray:
+        small = np.zeros(round(recording.duration * ANALYSIS_RATE))
+        for first, stop in np.round(kept * ANALYSIS_RATE).astype(np.intp):
+            start, end = (round(k * rate / ANALYSIS_RATE) for k in (first, stop))
+            if start < min(end, x.size):
+                piece = resample(x[start:end], rate, ANALYSIS_RATE)[: stop - first]
+                small[first : first + piece.size] = piece
+        return small
+
+    samples = cached(key_of(shrunk, samples_key(recording), kept), resampled)
     return recording._with_samples(samples, sample_rate=ANALYSIS_RATE)
+
+
+def as_recorded(recording: Recording) -> Recording:
+    """Return the sound before any whitening or separation, with the same artefacts."""
+    spans, kinds = recording.artefacts, recording.artefact_kinds
+    if recording.source is None:
+        return recording
+    return replace(recording.original, artefacts=spans, artefact_kinds=kinds)
 
 
 def silence_of(recording: Recording) -> FloatArray:
     """Return the spans of digital silence in the sound as recorded, in seconds."""
-    sound = recording.original
-    key = key_of(digital_silence, samples_key(sound))
-    return cached(key, partial(digital_silence, sound.samples, sound.sample_rate))
+    sound, marked = recording.original, np.empty((0, 2))
+    if (spans := recording.artefacts) is not None:
+        is_noise = np.asarray(recording.artefact_kinds) != "silence"
+        marked = union(spans[is_noise & (spans[:, 0] < spans[:, 1])])
+    compute = partial(digital_silence, sound.samples, sound.sample_rate, marked)
+    return cached(key_of(digital_silence, samples_key(sound), marked), compute)
 
 
 def left_out(recording: Recording) -> FloatArray:
@@ -75,7 +100,7 @@ class ClearPart:
         gaps = left_out(recording)
         self._kept = complement(gaps, recording.duration)
         self._is_whole = len(gaps) == 0
-        self._whole = shrunk(recording) if only_4_khz else recording
+        self._whole = shrunk(recording, gaps) if only_4_khz else recording
         self.sound = self._whole if self._is_whole else self._splice(self._whole)
 
     def _pieces(self, rate: float, size: int) -> IntArray:

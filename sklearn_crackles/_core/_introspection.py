@@ -7,7 +7,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 def is_ours(kind: Any) -> bool:
     """Tell this package's classes and functions from others, such as a subclass."""
-    return kind.__module__.startswith("sklearn_crackles.")
+    return str(kind.__module__).startswith("sklearn_crackles.")
 
 
 def is_stock(kind: type) -> bool:

@@ -100,10 +100,13 @@ class ArtefactDetector(SoundStep):
     def _examined_outside_spans(
         self, recording: Recording
     ) -> tuple[Artefacts, FloatArray | None]:
-        """Examine a sound whose marked spans are silenced, lest they sway a repair."""
+        """Examine a sound whose marked spans are silenced, lest they cause a repair."""
         x, rate = recording.original.samples, recording.original.sample_rate
         is_marked = np.zeros(x.size, dtype=bool)
         for first, stop in np.round(np.asarray(recording.artefacts) * rate).astype(int):
             is_marked[first:stop] = True
         found, repaired = self._examined(Recording(np.where(is_marked, 0, x), rate))
+        if not np.isnan(found.hum_frequency):
+            # A hum runs on through the spans. Cut into pieces, half of it would stay.
+            return self._examined(recording)
         return found, None if repaired is None else np.where(is_marked, x, repaired)

@@ -1,9 +1,7 @@
 """The estimator over the three ways of finding breaths."""
 
-from dataclasses import replace
-
 from .._core import SoundStep
-from .._core._clear import left_out, shrunk
+from .._core._clear import as_recorded, left_out, shrunk
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
 from ..events import BreathCycles
@@ -84,9 +82,9 @@ class BreathCycleDetector(SoundStep):
     def _find_breaths(self, recording: Recording) -> BreathCycles:
         sound, gaps = recording.original, left_out(recording)
         if self.method == "learned" and len(gaps):
-            return self._cached(_bridge, shrunk(sound), gaps=gaps)
+            return self._cached(_bridge, shrunk(sound, gaps), gaps=gaps)
         # The other methods cannot wait out a gap, so they hear the rest end to end.
-        clear = self._clear(replace(sound, artefacts=gaps))
+        clear = self._clear(as_recorded(recording))
         cycles = self._cached(self._detect, clear.sound)
         if len(gaps) == 0:
             return cycles

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._core import TableStep
-from .._core._clear import ClearPart, silence_of
+from .._core._clear import ClearPart, as_recorded, silence_of
 from .._core._steps import fill_docstring
 from .._typing import FloatArray, Memory, Signals
 from .._validation import check_number, check_option
@@ -275,8 +275,7 @@ def background_of(recording: Recording, cutoff: float | None = 75.0) -> Backgrou
 
 def measuring_sound(recording: Recording) -> FloatArray:
     """Return the sound before separation, above 75 Hz and at ``ANALYSIS_RATE``."""
-    original = replace(recording.original, artefacts=recording.artefacts)
-    clear = ClearPart(original, only_4_khz=True)
+    clear = ClearPart(as_recorded(recording), only_4_khz=True)
     sound = analysis_sound(clear.sound.samples, clear.sound.sample_rate)
     sound = butterworth(sound, ANALYSIS_RATE, low=75, order=2)
     return clear.spread(sound, ANALYSIS_RATE)

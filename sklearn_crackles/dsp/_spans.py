@@ -1,6 +1,7 @@
 """Runs of samples, sets of spans as arrays of shape (n, 2), and digital silence."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._typing import BoolArray, FloatArray, IntArray
 
@@ -110,14 +111,29 @@ def _may_hold_silence(x: FloatArray, sample_rate: float) -> bool:
     return has_lead or bool((is_flat[:-2] & is_flat[1:-1] & is_flat[2:]).any())
 
 
-def digital_silence(x: FloatArray, sample_rate: float) -> FloatArray:
+def digital_silence(
+    x: FloatArray, sample_rate: float, skipped: ArrayLike = ()
+) -> FloatArray:
     """Return the spans, in seconds, in which a recording stops.
 
     There are none unless most of the rest is continuous sound: simulated or separated
     crackles lie among zeros, and that is no silence. Nor is the flat top of clipping.
+    The ``skipped`` spans, in seconds and in order, are not listened to.
     """
-    if not _may_hold_silence(x, sample_rate):
+    edges = np.round(np.multiply(skipped, sample_rate)).astype(np.intp)
+    pieces = complement(edges.clip(max=x.size), x.size)
+    if not any(_may_hold_silence(x[a:b], sample_rate) for a, b in pieces):
         return np.empty((0, 2))
+    heard = np.concatenate([x[a:b] for a, b in pieces]) if edges.size else x
+    runs, found, start = _silent_runs(heard, sample_rate), [], 0
+    for first, stop in pieces:
+        found.append(runs.clip(start, start + stop - first) + first - start)
+        start += stop - first
+    spans = np.concatenate(found)
+    return spans[spans[:, 0] < spans[:, 1]] / sample_rate
+
+
+def _silent_runs(x: FloatArray, sample_rate: float) -> np.ndarray:
     low, high = x.min(), x.max()
     # One enormous bang must not make all the rest seem flat.
     usual = np.ptp(np.quantile(x[:: 1 + x.size // 10_000], [0.1, 0.9])) or np.inf
@@ -136,7 +152,7 @@ def digital_silence(x: FloatArray, sample_rate: float) -> FloatArray:
     for run in runs:
         before, after = x[: run[0]][::-1], x[run[1] :]
         run += -smear * _fades_in(before, smear), smear * _fades_in(after, smear)
-    return union(runs.clip(0, x.size)) / sample_rate
+    return union(runs.clip(0, x.size))
 
 
 def _is_continuous(x: FloatArray, stretches: np.ndarray, sample_rate: float) -> bool:

@@ -259,7 +259,8 @@ def _by_patient(
 def _findings(outcome: dict[str, Any], exclude_flagged: bool) -> dict[str, Any]:
     if "excluded" in outcome:
         return {"sample_rate": np.nan, "flags": ""} | outcome
-    quality = outcome.pop("quality")
+    quality = outcome["quality"]
     flags = ", ".join(flag.replace("_", " ") for flag in FLAGS if quality[flag])
     excluded = f"flagged: {flags}." if flags and exclude_flagged else ""
-    return outcome | {"flags": flags, "excluded": excluded}
+    rest = {name: value for name, value in outcome.items() if name != "quality"}
+    return rest | {"flags": flags, "excluded": excluded}

@@ -37,7 +37,7 @@ def test_a_long_sound_keeps_its_rate(path, long_sounds):
 def test_a_long_file_gets_the_same_spans_and_repairs(path, tmp_path, long_sounds):
     x, rate = soundfile.read(path)
     x = x / np.abs(x).max() / 2
-    x[50_000:54_000] = np.clip(100 * x[50_000:54_000], -1, 1)
+    x[50_000:54_000] = np.repeat(np.random.default_rng(0).choice([-1, 1], 200), 20)
     x[np.abs(x[:40_000]).argmax() :][:200] = 0
     soundfile.write(spoiled := tmp_path / "spoiled.wav", x, rate, "FLOAT")
     (short,) = skc.ArtefactDetector().transform([spoiled])

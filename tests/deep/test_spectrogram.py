@@ -9,7 +9,9 @@ from sklearn_crackles.deep import SpectrogramImage
 @pytest.mark.parametrize("rate", [4000, 10_000, 44_100])
 def test_a_tone_lies_on_its_own_row_at_any_rate(rate):
     time = np.arange(rate) / rate
-    tone = Recording(np.sin(2 * np.pi * 400 * time) * (time > 0.5), rate)
+    # The first half is faint and not flat, since digital silence would be cut out.
+    level = np.where(time > 0.5, 1, 1e-4)
+    tone = Recording(np.sin(2 * np.pi * 400 * time) * level, rate)
     (image,) = SpectrogramImage(
         51, frequency_range=(0, 1000), colormap="gray"
     ).transform([tone])

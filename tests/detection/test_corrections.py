@@ -226,8 +226,8 @@ class Scored(FractalDetector):
         onset = 0.1 + 0.007 * np.arange(12)
         return CrackleEvents(onset, onset + 0.004, score=np.tile([0.9, 0.6, 0.2], 4))
 
-    def _select(self, candidates):
-        return candidates[candidates.score > 0.5]
+    def _min_score(self):
+        return 0.5
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

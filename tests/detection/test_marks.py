@@ -141,8 +141,8 @@ class Doubtful(FractalDetector):
         events = CrackleEvents([1, 3, 5], [1, 3, 5], score=[0.9, 0.2, 0.3])
         return events[events.onset < recording.duration]
 
-    def _select(self, candidates):
-        return candidates[candidates.score > 0.5]
+    def _min_score(self):
+        return 0.5
 
 
 def test_expected_counts_add_up_every_candidate_and_a_mark_counts_one(sound):
