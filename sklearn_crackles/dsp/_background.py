@@ -6,9 +6,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._typing import FloatArray
+from ._filters import odd_window
 
 _RATE = 1000
-_WINDOW = 101  # milliseconds
+_WINDOW = 0.1  # seconds
 # Filters ring, so in a noiseless sound the background is held at these shares of the
 # highest energy nearby, and of the highest anywhere.
 _NEARBY_FLOOR, _FLOOR = 3e-4, 1e-12
@@ -24,15 +25,7 @@ class Background(NamedTuple):
         cls, x: FloatArray, sample_rate: float, cutoff: float | None
     ) -> "Background":
         """Measure it in the sound above ``cutoff`` hertz. It is never 0."""
-        envelope = _sampled_envelope(x, sample_rate, cutoff)
-        # SciPy's fast filter mishandles a window that is longer than the signal.
-        padded = np.pad(envelope, _WINDOW // 2, mode="symmetric")
-        floor = np.maximum(
-            _NEARBY_FLOOR * ndimage.maximum_filter1d(padded, _WINDOW),
-            _FLOOR * padded.max() + np.finfo(float).tiny,
-        )
-        energy = np.maximum(ndimage.median_filter(padded, _WINDOW), floor)
-        return cls(energy[_WINDOW // 2 :][: envelope.size])
+        return cls(running_background(_sampled_envelope(x, sample_rate, cutoff)))
 
     def at(self, time: FloatArray) -> FloatArray:
         """Return the energy at some times, in seconds."""
@@ -43,6 +36,19 @@ class Background(NamedTuple):
         edges = np.ceil((np.arange(1, self.energy.size) - 0.5) * sample_rate / _RATE)
         edges = edges.astype(np.intp).clip(max=n_samples)
         return np.repeat(self.energy, np.diff(edges, prepend=0, append=n_samples))
+
+
+def running_background(values: FloatArray, rate: float = _RATE) -> FloatArray:
+    """Return the median over 100 ms of a measure that is not negative; never 0."""
+    window = odd_window(_WINDOW, rate)
+    # SciPy's fast filter mishandles a window that is longer than the signal.
+    padded = np.pad(values, window // 2, mode="symmetric")
+    floor = np.maximum(
+        _NEARBY_FLOOR * ndimage.maximum_filter1d(padded, window),
+        _FLOOR * padded.max() + np.finfo(float).tiny,
+    )
+    background = np.maximum(ndimage.median_filter(padded, window), floor)
+    return background[window // 2 :][: values.size]
 
 
 def _sampled_envelope(

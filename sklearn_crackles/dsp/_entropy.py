@@ -41,8 +41,12 @@ def sliding_entropy(x: ArrayLike, window: int, *, n_levels: int = 6) -> FloatArr
         raise ValueError("window and n_levels must be positive, and x finite.")
     if x.size < window:
         return np.empty(0)
-    scaled = (x - x.min()) / (np.ptp(x) or 1) * n_levels
-    levels = np.minimum(scaled.astype(np.intp), n_levels - 1)
+    return entropy_in_range((x - x.min()) / (np.ptp(x) or 1), window, n_levels)
+
+
+def entropy_in_range(x: FloatArray, window: int, n_levels: int) -> FloatArray:
+    """Do the same with levels that divide 0 to 1; the outer two take what is beyond."""
+    levels = (x * n_levels).clip(0, n_levels - 1).astype(np.intp)
     return _slide(levels, n_levels, entr(np.arange(window + 1) / window))
 
 

@@ -51,19 +51,38 @@ def sliding_higuchi(x: ArrayLike, window: int, *, k_max: int = 10) -> FloatArray
     dimension = np.empty(max(x.size - window + 1, 0))
     if dimension.size == 0:
         return dimension
-    abscissa = -np.log(np.arange(1, k_max + 1))
-    abscissa -= abscissa.mean()
-    slope_weights = abscissa / np.sum(abscissa**2)
     floor = _FLAT * (np.ptp(x) or 1)
     for start in range(0, dimension.size, _BLOCK):
         lengths = _curve_lengths(x[start : start + _BLOCK + window - 1], window, k_max)
         block = dimension[start : start + _BLOCK]
-        block[:] = np.einsum(
-            "k,kn", slope_weights, np.log(np.maximum(lengths, floor / 1e6))
-        )
+        block[:] = _slope(np.maximum(lengths, floor / 1e6))
         block[(lengths == 0).any(axis=0)] = 2
         block[lengths[0] <= floor] = 1
     return dimension
+
+
+def higuchi_over_noise(
+    x: FloatArray, window: int, k_max: int, noise_step: float
+) -> FloatArray:
+    """Do the same after adding the curve lengths of white noise to each window's.
+
+    ``noise_step`` is the noise's mean step from one sample to another. The dimension
+    is 2 where the signal is faint beside it, and the signal's own where it is loud.
+    """
+    lags = np.arange(1, k_max + 1)[:, np.newaxis]
+    noise = noise_step * (window - 1) / lags**2
+    starts = range(0, x.size - window + 1, _BLOCK)
+    blocks = (x[start : start + _BLOCK + window - 1] for start in starts)
+    return np.concatenate(
+        [_slope(_curve_lengths(block, window, k_max) + noise) for block in blocks]
+    )
+
+
+def _slope(lengths: FloatArray) -> FloatArray:
+    """Fit log L(k) against log(1 / k) in each column, whose rows are lags from 1."""
+    abscissa = -np.log(np.arange(1, len(lengths) + 1))
+    abscissa -= abscissa.mean()
+    return np.einsum("k,kn", abscissa / np.sum(abscissa**2), np.log(lengths))
 
 
 @kernel

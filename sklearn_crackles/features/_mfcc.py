@@ -1,6 +1,8 @@
 """Mel-frequency cepstral coefficients with settings for lung sound."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 
 from .._typing import FloatArray
 from ..dsp._jit import ensure_cache_folder
@@ -11,6 +13,11 @@ _RATE = 4000
 _BAND = (50, 1800)
 _FRAME = 0.064
 _HOP = 0.016
+# Against the background, the band is the whitening's and frames are as short as a fine
+# crackle. Longer ones resolve the crackles' pitch, which differs between populations.
+_WHITE_BAND = (150, 700)
+_SHORT_FRAME = 0.004
+SHORT_FRAME_RATE = 500
 
 
 def mfcc_frames(sound: FloatArray, sample_rate: int, n_mfcc: int) -> FloatArray:
@@ -32,6 +39,21 @@ def mfcc_frames(sound: FloatArray, sample_rate: int, n_mfcc: int) -> FloatArray:
         fmax=_BAND[1],
         htk=True,
     )
+
+
+def short_mel_frames(sound: FloatArray) -> FloatArray:
+    """Return the power of whitened 4 kHz sound, of shape ``(n_frames, N_MELS)``.
+
+    Each band is far narrower than a frame can resolve, so its centre stands for it.
+    """
+    size = round(_SHORT_FRAME * _RATE)
+    # The HTK mel scale is the logarithm of the frequency plus 700 Hz.
+    centres = np.geomspace(*np.add(_WHITE_BAND, 700), N_MELS + 2)[1:-1] - 700
+    phase = 2 * np.pi * np.outer(np.arange(size) / _RATE, centres)
+    padded = np.pad(sound, (size // 2, size // 2 - 1), mode="reflect")
+    frames = sliding_window_view(padded, size)[:: _RATE // SHORT_FRAME_RATE]
+    frames = frames * signal.get_window("hann", size)
+    return (frames @ np.cos(phase)) ** 2 + (frames @ np.sin(phase)) ** 2
 
 
 def mfcc_names(n_mfcc: int) -> list[str]:
