@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from .._typing import FloatArray
 from .._validation import check_option
-from ..dsp._background import Background, running_background
+from ..dsp._background import running_background
 from ..dsp._emd import crackle_imfs
 from ..dsp._entropy import entropy_in_range
 from ..dsp._envelopes import ANALYSIS_RATE
@@ -73,7 +73,7 @@ def white_sound(
     unseparated : (ndarray, float), default=None
         If ``x`` comes from a separator, the sound that went into it, and its rate.
     is_whitened : bool, default=False
-        Whether the sound has been whitened already.
+        Whether ``LungSoundFilter`` has whitened it, and so set its gain too.
 
     Returns
     -------
@@ -84,14 +84,10 @@ def white_sound(
     if unseparated is not None:
         whole = resample(*unseparated, ANALYSIS_RATE)
         sounds = [whole, np.resize(sounds[0], whole.size)]
-    sounds = [one / (np.ptp(sounds[0]) or 1) for one in sounds]
-    if is_whitened:
-        background = Background.of(sounds[0], ANALYSIS_RATE, None)
-        level = np.sqrt(background.along(sounds[0].size, ANALYSIS_RATE))
-        sounds = [one / level for one in sounds]
-    else:
+    if not is_whitened:
+        gain = np.ptp(sounds[0]) or 1
         sounds = whiten(
-            [butterworth(one, ANALYSIS_RATE, low=_CUTOFF) for one in sounds]
+            [butterworth(s / gain, ANALYSIS_RATE, low=_CUTOFF) for s in sounds]
         )
     return WhiteSound(part=sounds[-1], whole=sounds[0])
 
