@@ -22,6 +22,10 @@ def sliding_higuchi(x: ArrayLike, window: int, *, k_max: int = 10) -> FloatArray
 
     Equations 9 and 10 of Mendes et al. lack two of these divisions by :math:`k`.
 
+    On a smooth curve the estimate scatters about 1, and can fall below it. Long strides
+    skip the ends of the window, and the formula scales them up as if the ends were as
+    steep as the rest. Flat ends give 0.958 with 101 samples and ``k_max=10``.
+
     Parameters
     ----------
     x : array-like of shape (n_samples,)

@@ -9,6 +9,7 @@ from scipy import signal, stats
 
 from sklearn_crackles.dsp import sliding_entropy, sliding_higuchi, teager_energy
 from sklearn_crackles.dsp._envelopes import band_envelopes
+from sklearn_crackles.dsp._higuchi import higuchi_over_noise
 
 
 @given(st.floats(0.1, 100), st.floats(0.01, 3))
@@ -36,6 +37,24 @@ def test_higuchi_equals_antropy(k_max, extra):
         for w in sliding_window_view(x, window)[::37]
     ]
     assert_allclose(sliding_higuchi(x, window, k_max=k_max)[::37], expected, atol=1e-6)
+
+
+def test_higuchi_is_under_one_where_a_smooth_curve_is_flat_at_both_ends():
+    # Every stride pattern climbs the whole rise, and is then scaled up for the ends
+    # that it skipped, although they are flat.
+    rise, lags = np.tanh(np.linspace(-10, 10, 101)), np.arange(1, 11)
+    scale = [np.mean(100 / (k * ((100 - np.arange(k)) // k))) for k in lags]
+    expected = 1 - np.polyfit(np.log(lags), np.log(scale), 1)[0]
+    assert expected == pytest.approx(0.958, abs=1e-3)
+    assert sliding_higuchi(rise, 101) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("slope", [0, 0.5, 1e9])
+def test_higuchi_of_a_line_over_noise(slope):
+    lags = np.arange(1, 5)
+    expected = -np.polyfit(np.log(lags), np.log(slope / lags + 2 / lags**2), 1)[0]
+    found = higuchi_over_noise(slope * np.arange(5000.0), 37, 4, noise_step=2)
+    assert_allclose(found, np.full(4964, expected))
 
 
 def test_flat_windows_have_dimension_one():
