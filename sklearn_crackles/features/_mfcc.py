@@ -48,7 +48,8 @@ def short_mel_frames(sound: FloatArray) -> FloatArray:
     """
     size = round(_SHORT_FRAME * _RATE)
     # The HTK mel scale is the logarithm of the frequency plus 700 Hz.
-    centres = np.geomspace(*np.add(_WHITE_BAND, 700), N_MELS + 2)[1:-1] - 700
+    low, high = _WHITE_BAND
+    centres = np.geomspace(low + 700, high + 700, N_MELS + 2)[1:-1] - 700
     phase = 2 * np.pi * np.outer(np.arange(size) / _RATE, centres)
     padded = np.pad(sound, (size // 2, size // 2 - 1), mode="reflect")
     frames = sliding_window_view(padded, size)[:: _RATE // SHORT_FRAME_RATE]
