@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn_crackles._core._stores import IN_MEMORY
 
 from sklearn_crackles import (
     BreathCycleDetector,
@@ -23,7 +24,6 @@ from sklearn_crackles import (
     Recording,
 )
 from sklearn_crackles._core._clear import ClearPart
-from sklearn_crackles._core._stores import IN_MEMORY
 from sklearn_crackles.datasets import load_sprsound, make_ipf_cohort
 from sklearn_crackles.features._background import background_feature, white_sound
 from training.corpus import real_cases

@@ -15,6 +15,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from xxhash import xxh3_128
 
 from .._typing import PathLike
@@ -27,7 +28,7 @@ _SECOND = 10**9
 # The tick of a file system's clock: a fine one, and one that counts whole seconds.
 _FINE_TICK, _COARSE_TICK = _SECOND // 50, 2 * _SECOND
 _PLAIN = (type(None), bool, int, float, str, bytes)
-_WITHOUT_EFFECT = ("n_jobs", "verbose", "n_features_in_", "_metadata_request")
+_WITHOUT_EFFECT = ("n_jobs", "verbose", "n_features_in_")
 
 
 class _ForeignError(Exception):
@@ -141,6 +142,9 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, tuple):
         return list(value)
     own = {k: v for k, v in sorted(vars(value).items()) if k not in _WITHOUT_EFFECT}
+    if isinstance(value, BaseEstimator):
+        # scikit-learn leaves private notes on a step, such as of the fit in progress.
+        own = {k: v for k, v in own.items() if k[0] != "_" or "output" in k}
     if "memory" in own:
         own["memory"] = getattr(own["memory"], "location", own["memory"])
     # A step may know of more that its results depend on, such as a file of weights.

@@ -9,10 +9,12 @@ import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
+from sklearn_crackles._core import _input
 from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.detection import _hee
 from sklearn_crackles.separation import _iem_fd
@@ -147,3 +149,14 @@ def test_a_bad_size_is_named(setting, mixed, monkeypatch):
     monkeypatch.setenv(SIZE_VARIABLE, setting)
     with pytest.raises(ValueError, match=SIZE_VARIABLE):
         skc.LungSoundFilter().transform(mixed)
+
+
+def test_a_flat_search_reads_each_file_once(tmp_path, count_calls):
+    paths = [tmp_path / f"{k}.wav" for k in range(4)]
+    for path, sound in zip(paths, noises(4), strict=True):
+        soundfile.write(path, sound.samples, 4000, "FLOAT")
+    detector = skc.HEEDetector(measures="n_crackles")
+    model = make_pipeline(skc.LungSoundFilter(), detector, LogisticRegression())
+    reads = count_calls(_input, "read_recording")
+    GridSearchCV(model, {"heedetector__m_f": [0.1, 0.3]}, cv=2).fit(paths, [0, 1] * 2)
+    assert len(reads) == 4
