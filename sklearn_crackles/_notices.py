@@ -5,6 +5,8 @@ lose it. Code that works on one recording calls :func:`warn` instead; the
 per-recording map collects the notices and raises them under the recording's name.
 """
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +14,13 @@ from contextvars import ContextVar
 from typing import TypeAlias
 
 Notice: TypeAlias = tuple[str, type[Warning]]
+
+# The modules that fit a model many times over. The last runs a worker process.
+_SEARCHES = (
+    "sklearn.model_selection.",
+    "sklearn_crackles.evaluation.",
+    "joblib.externals.loky.",
+)
 
 _collected: ContextVar[list[Notice] | None] = ContextVar("notices", default=None)
 _is_muted: ContextVar[bool] = ContextVar("muted", default=False)
@@ -38,7 +47,22 @@ def warn(
     elif not _is_muted.get():
         if about and category is not GeneralWarning:
             message = f"{about}: {message.removeprefix(f'{about}: ')}"
-        warnings.warn(message, category, stacklevel=2)
+        if message not in (said := _said_in_this_search()):
+            warnings.warn(message, category, stacklevel=2)
+            said.add(message)
+
+
+def _said_in_this_search() -> set[str]:
+    """Return the messages that the running search has given; none outside a search.
+
+    scikit-learn resets Python's own record of them in every fit, and tells a step
+    nothing of the search. So this record lives in the search's own frame.
+    """
+    frames = [frame for frame, _ in traceback.walk_stack(sys._getframe())]
+    for frame in reversed(frames):
+        if frame.f_globals.get("__name__", "").startswith(_SEARCHES):
+            return frame.f_locals.setdefault("_messages_said", set())
+    return set()
 
 
 def is_collecting() -> bool:
