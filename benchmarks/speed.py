@@ -1,6 +1,6 @@
-"""Measure speed and memory, and print the tables of docs/speed.md.
+"""Measure speed and memory, and print the later tables of docs/speed.md.
 
-It needs Linux and the extra ``test``. The searches run on KAUH if
+It needs Linux and the extra ``test``. The files at 4 kHz are KAUH's if
 SKLEARN_CRACKLES_DATA is set; all else is simulated.
 """
 
@@ -34,7 +34,7 @@ from tests import reference
 
 from . import _baselines
 from ._tables import print_table
-from ._timing import best_times, peak_memory, run_python
+from ._timing import best_times, peak_memory
 
 Rows = Iterator[list[str]]
 
@@ -102,27 +102,14 @@ class Bench:
 
     @cached_property
     def study(self) -> list[str]:
-        """The 48 files that the searches run on."""
+        """Forty-eight files at 4 kHz."""
         if os.environ.get("SKLEARN_CRACKLES_DATA"):
             return [str(Path(path).resolve()) for path in load_kauh().data[:48]]
         return self.write_cohort(48, 4000)
 
 
-def searches(bench: Bench) -> Rows:
-    """Time two ways to run one search, each in a fresh process."""
-
-    def seconds(kind: str, n_jobs: str) -> str:
-        if n_jobs != "1" and bench.clock != "perf_counter":
-            return "not timed"  # The processor time of workers is not counted.
-        arguments = bench.clock, kind, n_jobs, *bench.study
-        return f"{float(run_python('-m', 'benchmarks._search', *arguments)):.1f}"
-
-    for kind in ("GridSearchCV", "nested_cross_validate"):
-        yield [f"`{kind}`", seconds(kind, "1"), seconds(kind, "2")]
-
-
 def folds(bench: Bench) -> Rows:
-    """Time 50 folds of 200 patients whose rows are cached, with heads and without."""
+    """Time 50 folds of 200 patients whose rows are cached, with tables and without."""
     paths = bench.write_cohort(2, 4000)
     copies = [str(bench.folder / f"copy-{k}.wav") for k in range(400)]
     for k, copy in enumerate(copies):
@@ -268,7 +255,6 @@ def memory(bench: Bench) -> Rows:
 
 
 TABLES = {
-    searches: ["Search", "One job (s)", "Two jobs (s)"],
     folds: ["Model", "The cache alone (s)", "Measured ahead (s)"],
     one_pass: [
         "Chain",

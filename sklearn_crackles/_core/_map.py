@@ -5,6 +5,7 @@ hit costs no reading and no trip to a worker, with threads, processes and Dask a
 """
 
 import os
+import random
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -25,6 +26,8 @@ from .._notices import (
     is_quiet,
     warn,
 )
+from .._typing import PathLike
+from .._version import __version__
 from ..recording import Recording
 from ._input import Item, load, name_of
 from ._keys import item_key, key_of
@@ -117,8 +120,12 @@ class Batch:
     ) -> Iterator[tuple[int, Entry]]:
         """Yield each row's entry for the first task, and store those of all tasks."""
         task_keys = [key_of(task) if self.reuse else None for task in tasks]
-        misses, visits = [], []
-        for row, item in enumerate(self.items):
+        misses, visits, order = [], [], list(enumerate(self.items))
+        if len(order) > 1 and _is_nested():
+            # The workers of a search may share a folder. In the same order, they would
+            # all compute the same recording at the same time.
+            random.Random().shuffle(order)
+        for row, item in order:
             own = item_key(item) if any(task_keys) else None
             keys = [key + own if key and own else None for key in task_keys]
             if entry := keys[0] and find(keys[0], self.folder):
@@ -130,7 +137,8 @@ class Batch:
             if missing:
                 misses.append((row, list(missing), not entry))
                 visits.append((item, self.names[row], [*missing.values()], on_error))
-        outcomes = in_parallel(_visit, visits, self.n_jobs, prefer=self.prefer)
+        files = [item for item, *_ in visits if not isinstance(item, Recording)]
+        outcomes = in_parallel(_visit, visits, self.n_jobs, files, prefer=self.prefer)
         outcomes = with_progress(outcomes, self.progress, len(visits), "recording")
         for outcome, (row, made_keys, is_due) in zip(outcomes, misses, strict=True):
             made, has_failed = outcome
@@ -194,13 +202,20 @@ def in_parallel(
     function: Callable[..., Result],
     calls: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
+    files: Sequence[PathLike] = (),
     **options: Any,
 ) -> Iterable[Result]:
-    """Call a function with each tuple of arguments, giving results as they come."""
+    """Call a function with each tuple of arguments, giving results as they come.
+
+    ``files`` are those that the workers will read.
+    """
     # joblib forgets the number of jobs in a parallel_config when threads are preferred.
     if len(calls) < 2 or _is_nested() or (n_jobs := effective_n_jobs(n_jobs)) == 1:
         return (function(*arguments) for arguments in calls)
-    can_stream = get_active_backend()[0].supports_return_generator
+    backend = get_active_backend()[0]
+    if hasattr(backend, "client"):
+        _check_cluster(backend.client, [str(Path(one).absolute()) for one in files])
+    can_stream = backend.supports_return_generator
     run = Parallel(n_jobs, return_as="generator" if can_stream else "list", **options)
     folder = Path.cwd()
     return run(delayed(_in_folder)(folder, function, *one) for one in calls)
@@ -216,6 +231,31 @@ def _in_folder(
     with suppress(OSError):  # A worker on another host may not have the folder.
         os.chdir(folder)
     return function(*arguments)
+
+
+def _check_cluster(client: Any, files: list[str]) -> None:
+    """Refuse Dask workers that have another version, or that cannot see the files."""
+
+    # An inner function travels as code, so it runs without this version of the package.
+    def survey() -> tuple[str, list[str]]:
+        try:
+            from sklearn_crackles import __version__ as version
+        except ImportError:
+            version = "none"
+        return version, [file for file in files if not os.access(file, os.R_OK)]
+
+    for worker, (version, unseen) in client.run(survey).items():
+        if version != __version__:
+            raise RuntimeError(
+                f"The worker at {worker} has version {version} of sklearn_crackles, "
+                f"but this process has {__version__}. Install the same one everywhere."
+            )
+        if unseen := [file for file in unseen if os.access(file, os.R_OK)]:
+            raise FileNotFoundError(
+                f"The worker at {worker} cannot read {len(unseen)} of the {len(files)} "
+                f"sound files, such as {unseen[0]}. Every worker must have the files "
+                "at the same paths."
+            )
 
 
 def _is_nested() -> bool:

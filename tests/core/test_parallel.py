@@ -1,4 +1,5 @@
 import os
+import sys
 import threading
 import weakref
 from pathlib import Path
@@ -8,10 +9,13 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_array_equal
+from sklearn.dummy import DummyClassifier
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
-from sklearn_crackles._core import Batch
+from sklearn_crackles._core import Batch, _map
 from sklearn_crackles._notices import GeneralWarning, MixtureWarning, warn
 
 pytestmark = pytest.mark.usefixtures("no_cache")
@@ -41,6 +45,16 @@ def test_a_warning_in_a_worker_names_its_recording():
     ):
         skc.HEEDetector(n_jobs=2).transform(X)
     assert [str(warning.message)[0] for warning in caught] == ["a", "b"]
+
+
+def test_a_search_says_each_thing_once_and_the_next_search_again(cohort):
+    silent = skc.Recording(np.zeros(40_000), 4000, name="flat")
+    model = make_pipeline(skc.HEEDetector(), SimpleImputer(), DummyClassifier())
+    search = GridSearchCV(model, {"heedetector__m_f": [0.1, 0.2]}, cv=2)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="flat: no full breath") as caught:
+            search.fit([silent, *cohort.data[:3]], [0, 1, 0, 1])
+        assert sum(str(one.message).startswith("flat") for one in caught) == 1
 
 
 def test_a_general_warning_comes_once_and_names_no_recording(mixed):
@@ -82,6 +96,20 @@ def test_files_are_held_one_at_a_time(tmp_path, mixed, monkeypatch):
     monkeypatch.setattr("sklearn_crackles._core._input.read_recording", read)
     skc.make_ipf_pipeline("published")[0].fit_transform([[tmp_path / "a.wav"] * 3] * 4)
     assert most == [1] * 12
+
+
+def test_a_nested_search_gives_its_jobs_to_steps_that_prefer_threads(patients):
+    threads = set()
+
+    class Noted(skc.HEEDetector):
+        def _detect(self, recording):
+            threads.add(threading.current_thread())
+            return super()._detect(recording)
+
+    average = skc.PatientAverage(Noted(measures="n_crackles"))
+    model = make_pipeline(average, skc.NOCBCThresholdClassifier())
+    skc.nested_cross_validate(model, *patients, cv=2, n_repeats=1, n_jobs=2)
+    assert len(threads - {threading.main_thread()}) == 2
 
 
 def test_workers_follow_a_change_of_folder(tmp_path, mixed, monkeypatch):
@@ -147,6 +175,26 @@ class TestDask:
         expected = search(None)
         with joblib.parallel_config(backend="dask"):
             assert_array_equal(search(-1), expected)
+
+    def test_another_version_is_refused_at_the_start(self, paths, monkeypatch):
+        monkeypatch.setattr(_map, "__version__", "0.0.1")
+        with (
+            joblib.parallel_config(backend="dask"),
+            pytest.raises(RuntimeError, match=r"this process has 0\.0\.1"),
+        ):
+            skc.AdaptiveDetector(n_jobs=-1).transform(paths)
+
+    @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+    def test_files_that_workers_cannot_see_are_refused_at_the_start(self, paths):
+        with Path(paths[0]).open("rb") as file:
+            # Only this process has a file with such a high number.
+            number = os.dup2(file.fileno(), 900)
+        with (
+            joblib.parallel_config(backend="dask"),
+            pytest.raises(FileNotFoundError, match="cannot read 1 of the 3 sound"),
+        ):
+            skc.HEEDetector(n_jobs=-1).transform([*paths[:2], "/proc/self/fd/900"])
+        os.close(number)
 
     def test_a_lost_worker_loses_no_result(self, paths, tmp_path):
         token, home = tmp_path / "token", os.getpid()
