@@ -8,7 +8,7 @@ from .._typing import FloatArray, Memory
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import unit_peak
-from ..dsp._peeling import STOPPING_RULES, fractal_mask
+from ..dsp._peeling import STOPPING_RULES, StoppingRule, fractal_mask
 from ..dsp._spans import true_runs
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
@@ -26,14 +26,8 @@ def detect_fractal(
 ) -> CrackleEvents:
     """Find the crackles of one signal; see :class:`FractalDetector`."""
     sound, _ = unit_peak(np.asarray(x, dtype=np.float64))
-    mask, _ = fractal_mask(
-        sound,
-        sample_rate,
-        window_length=window_length,
-        beta3=beta3,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
+    mask, _ = fractal_mask(sound, sample_rate, window_length, peeling)
     onset, offset = np.divide(true_runs(mask), sample_rate)
     return events_in_spans(sound, sample_rate, onset, offset)
 

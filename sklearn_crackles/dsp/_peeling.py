@@ -1,6 +1,6 @@
 """Katz's fractal dimension, the peeling of its peaks (FDPP), and when to stop."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,38 +20,36 @@ _BLOCK = 32_768
 _FLAT = 1e-13
 
 
-@dataclass
-class EnergyCriterion:
-    r"""Stop when the mean square of a loop's residue settles.
+class StoppingRule(NamedTuple):
+    r"""Stop a loop when the mean square of its residue settles.
 
     The change is :math:`|E\{r_k^2\} - E\{r_{k-1}^2\}|` with :math:`r_0 = 0`.
 
     Parameters
     ----------
+    name : str
+        The parameter behind ``level``, for the warning.
     level : float
         The loop goes on while the change is at least this.
-    scale : float
-        What the change is divided by: 1, or the energy the loop started from.
+    kind : {"absolute", "relative"}
+        ``"relative"`` divides the change by the energy that the loop started from.
     max_iterations : int
         The loop ends here in any case, with a ``ConvergenceWarning``.
-    name : str
-        The parameter behind ``level``, for that warning.
     """
 
-    level: float
-    scale: float
-    max_iterations: int
     name: str
-    n_iter: int = 0
-    energy: float = 0.0
+    level: float
+    kind: str
+    max_iterations: int
 
-    def is_met(self, energy: float) -> bool:
-        """Count one iteration that left this mean square, and say whether to stop."""
-        change, self.energy = abs(energy - self.energy), energy
-        self.n_iter += 1
-        if change == 0 or change < self.level * self.scale:
+    def is_met(self, energies: list[float]) -> bool:
+        """Judge the mean squares at the start and after each iteration so far."""
+        start, *left = energies
+        change = abs(left[-1] - (left[-2] if len(left) > 1 else 0))
+        scale = start if self.kind == "relative" else 1
+        if change == 0 or change < self.level * scale:
             return True
-        if self.n_iter < self.max_iterations:
+        if len(left) < self.max_iterations:
             return False
         # Imported late: the rest of this layer has no need of scikit-learn.
         from sklearn.exceptions import ConvergenceWarning
@@ -96,7 +94,9 @@ def sliding_katz(x: ArrayLike, window: int, *, step: float = 1.0) -> FloatArray:
     return _fill_katz(np.empty(max(x.size - window + 1, 0)), x, window, step)
 
 
-def katz_profile(x: FloatArray, sample_rate: float, window_length: float) -> FloatArray:
+def _katz_profile(
+    x: FloatArray, sample_rate: float, window_length: float
+) -> FloatArray:
     """Give each sample the dimension of the window around it, from a minimum of 1.
 
     ``x`` has a peak near 1 and ``window_length`` is in seconds. A signal shorter
@@ -193,36 +193,29 @@ def peel_peaks(
     n_iter : int
         Passes made.
     """
-    height = np.asarray(dimension, dtype=np.float64) - 1
-    mask = np.zeros(height.size, dtype=np.bool_)
-    mean, square = _peel(height, mask, np.inf)
-    relative = stopping == "relative"
-    criterion = EnergyCriterion(
-        beta3, square if relative else 1, max_iterations, "beta3"
-    )
-    while True:
-        deviation = np.sqrt(max(square - mean * mean, 0))
-        mean, square = _peel(height, mask, max(deviation, _FLAT))
-        if criterion.is_met(square if relative else 1 + 2 * mean + square):
-            return mask, criterion.n_iter
+    rule = StoppingRule("beta3", beta3, stopping, max_iterations)
+    return _peel_until(rule, dimension)
 
 
 def fractal_mask(
-    x: FloatArray,
-    sample_rate: float,
-    *,
-    window_length: float,
-    beta3: float,
-    stopping: str,
-    max_iterations: int,
+    x: FloatArray, sample_rate: float, window_length: float, rule: StoppingRule
 ) -> tuple[BoolArray, int]:
     """Mark where a signal with a peak near 1 is jagged: Katz, then peak peeling."""
-    return peel_peaks(
-        katz_profile(x, sample_rate, window_length),
-        beta3=beta3,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    return _peel_until(rule, _katz_profile(x, sample_rate, window_length))
+
+
+def _peel_until(rule: StoppingRule, dimension: FloatArray) -> tuple[BoolArray, int]:
+    height = np.asarray(dimension, dtype=np.float64) - 1
+    mask = np.zeros(height.size, dtype=np.bool_)
+    mean, square = _peel(height, mask, np.inf)
+    energies = [square]
+    while True:
+        deviation = np.sqrt(max(square - mean * mean, 0))
+        mean, square = _peel(height, mask, max(deviation, _FLAT))
+        # The published rule follows the dimension itself, which is the height plus 1.
+        energies.append(square if rule.kind == "relative" else 1 + 2 * mean + square)
+        if rule.is_met(energies):
+            return mask, len(energies) - 1
 
 
 @kernel

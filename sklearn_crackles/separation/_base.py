@@ -12,22 +12,28 @@ from .._core._steps import fill_docstring
 from .._typing import FloatArray, Signals
 from .._validation import check_number, check_option
 from ..dsp._filters import unit_peak
-from ..dsp._jit import kernel
-from ..dsp._peeling import STOPPING_RULES, EnergyCriterion
+from ..dsp._peeling import STOPPING_RULES, StoppingRule
 from ..recording import Recording
 
-_OUTPUT_PARAMETER = """\
-output : {"crackles", "breath"}, default="crackles"
-    The part that ``transform`` returns."""
-
-_LOOP_PARAMETERS = f"""\
-stopping : {{"absolute", "relative"}}, default="absolute"
+_SHARED_PARAMETERS = {
+    "beta2": """\
+beta2 : float, default=0.1
+    Stopping level of the outer loop. The absolute rule acts below about 1e-3.""",
+    "beta3": """\
+beta3 : float, default=0.01
+    Stopping level of the peak peeling; lower keeps more. The absolute rule acts
+    below about 1e-7.""",
+    "loop": """\
+stopping : {"absolute", "relative"}, default="absolute"
     ``"absolute"`` is the published rule, on a signal scaled to a peak of 1.
     ``"relative"`` divides each change by the energy that its loop started
     from, so that every β level acts between 1e-3 and 0.5.
 max_iterations : int, default=100
-    Cap on each loop; reaching it gives a ``ConvergenceWarning``.
-{_OUTPUT_PARAMETER}"""
+    Cap on each loop; reaching it gives a ``ConvergenceWarning``.""",
+    "output": """\
+output : {"crackles", "breath"}, default="crackles"
+    The part that ``transform`` returns.""",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,25 +73,19 @@ class Pass(NamedTuple):
     n_peel_iter: int = 0
 
 
-@kernel
 def mean_square(x: FloatArray) -> float:
     """Return the energy that the stopping rules compare."""
-    total = 0.0  # np.dot would start BLAS threads beside the user's jobs.
-    for i in range(x.size):
-        total += x[i] * x[i]
-    return total / x.size
+    # np.dot would start BLAS threads beside the user's jobs.
+    return float(np.einsum("i,i", x, x)) / x.size
 
 
 def separate_repeatedly(
     x: FloatArray,
     sample_rate: float,
     extract: Callable[[FloatArray], Pass],
-    *,
-    beta2: float = np.inf,
-    stopping: str = "absolute",
-    max_iterations: int = 1,
+    rule: StoppingRule | None = None,
 ) -> Separation:
-    """Extract crackles from what is left, until its energy settles to ``beta2``.
+    """Extract crackles from what is left, until the rule is met; with none, once.
 
     ``extract`` sees the sound scaled to a peak of 1, so the gain does not matter.
     """
@@ -93,16 +93,15 @@ def separate_repeatedly(
     rest, peak = unit_peak(x)
     if peak == 0:
         return Separation(rest, x.copy(), sample_rate)
-    scale = mean_square(rest) if stopping == "relative" else 1
-    criterion = EnergyCriterion(beta2, scale, max_iterations, "beta2")
     crackles = np.zeros(x.size)
-    counts = []
+    counts, energies = [], [mean_square(rest)]
     while True:
         part, *iterations = extract(rest)
         counts.append(iterations)
         crackles += part
         rest -= part
-        if criterion.is_met(mean_square(rest)):
+        energies.append(mean_square(rest))
+        if rule is None or rule.is_met(energies):
             break
     crackles *= peak
     inner, peel = zip(*counts, strict=True)
@@ -117,8 +116,8 @@ class BaseSeparator(SoundStep):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        fill_docstring(cls, "loop", _LOOP_PARAMETERS)
-        fill_docstring(cls, "output", _OUTPUT_PARAMETER)
+        for marker, text in _SHARED_PARAMETERS.items():
+            fill_docstring(cls, marker, text)
 
     @abstractmethod
     def _separate(self, recording: Recording) -> Separation:

@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import FloatArray, Memory
 from .._validation import check_number
 from ..dsp._emd import crackle_imfs
-from ..dsp._peeling import fractal_mask
+from ..dsp._peeling import StoppingRule, fractal_mask
 from ..recording import Recording
 from ._base import FractalSeparator, Pass, Separation, separate_repeatedly
 
@@ -23,31 +23,19 @@ def emd_fd(
     max_iterations: int = 100,
 ) -> Separation:
     """Separate one signal; :class:`EMDFDSeparator` gives the parameters."""
+    outer = StoppingRule("beta2", beta2, stopping, max_iterations)
+    peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
 
     def extract(sound: FloatArray) -> Pass:
         imfs = crackle_imfs(sound, p=p, max_sifts=max_sifts)
         crackles, n_peel_iter = np.zeros(sound.size), 0
         for imf in imfs:
-            mask, n_iter = fractal_mask(
-                imf,
-                sample_rate,
-                window_length=window_length,
-                beta3=beta3,
-                stopping=stopping,
-                max_iterations=max_iterations,
-            )
+            mask, n_iter = fractal_mask(imf, sample_rate, window_length, peeling)
             crackles += imf * mask
             n_peel_iter = max(n_peel_iter, n_iter)
         return Pass(crackles, len(imfs), n_peel_iter)
 
-    return separate_repeatedly(
-        x,
-        sample_rate,
-        extract,
-        beta2=beta2,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    return separate_repeatedly(x, sample_rate, extract, outer)
 
 
 class EMDFDSeparator(FractalSeparator):
@@ -60,11 +48,8 @@ class EMDFDSeparator(FractalSeparator):
 
     Parameters
     ----------
-    beta2 : float, default=0.1
-        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
-    beta3 : float, default=0.01
-        Stopping level of the peak peeling; lower keeps more. The absolute rule acts
-        below about 1e-7.
+    %(beta2)s
+    %(beta3)s
     window_length : float, default=0.006
         Window of the fractal dimension, in seconds.
     p : float, default=0.05
@@ -72,6 +57,7 @@ class EMDFDSeparator(FractalSeparator):
     max_sifts : int, default=50
         Sifts after which an IMF is taken as it is.
     %(loop)s
+    %(output)s
     %(common)s
     """
 

@@ -3,7 +3,7 @@
 from .._typing import FloatArray, Memory
 from .._validation import check_number
 from ..dsp._envelope_mean import subtract_envelope_mean
-from ..dsp._peeling import EnergyCriterion, fractal_mask
+from ..dsp._peeling import StoppingRule, fractal_mask
 from ..recording import Recording
 from ._base import FractalSeparator, Pass, Separation, mean_square, separate_repeatedly
 
@@ -20,32 +20,21 @@ def iem_fd(
     max_iterations: int = 100,
 ) -> Separation:
     """Separate one signal by IEM-FD; :class:`IEMFDSeparator` gives the parameters."""
+    inner = StoppingRule("beta1", beta1, stopping, max_iterations)
+    outer = StoppingRule("beta2", beta2, stopping, max_iterations)
+    peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
 
     def extract(sound: FloatArray) -> Pass:
-        scale = mean_square(sound) if stopping == "relative" else 1
-        criterion = EnergyCriterion(beta1, scale, max_iterations, "beta1")
         residue = subtract_envelope_mean(sound, sample_rate)
-        while not criterion.is_met(mean_square(residue)):
+        energies = [mean_square(sound), mean_square(residue)]
+        while not inner.is_met(energies):
             residue = subtract_envelope_mean(residue, sample_rate)
-        mask, n_peel_iter = fractal_mask(
-            residue,
-            sample_rate,
-            window_length=window_length,
-            beta3=beta3,
-            stopping=stopping,
-            max_iterations=max_iterations,
-        )
+            energies.append(mean_square(residue))
+        mask, n_peel_iter = fractal_mask(residue, sample_rate, window_length, peeling)
         residue *= mask
-        return Pass(residue, criterion.n_iter, n_peel_iter)
+        return Pass(residue, len(energies) - 1, n_peel_iter)
 
-    return separate_repeatedly(
-        x,
-        sample_rate,
-        extract,
-        beta2=beta2,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    return separate_repeatedly(x, sample_rate, extract, outer)
 
 
 class IEMFDSeparator(FractalSeparator):
@@ -62,14 +51,12 @@ class IEMFDSeparator(FractalSeparator):
     beta1 : float, default=0.01
         Stopping level of the envelope loop. The absolute rule acts from about 1e-5
         to 0.01.
-    beta2 : float, default=0.1
-        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
-    beta3 : float, default=0.01
-        Stopping level of the peak peeling; lower keeps more. The absolute rule acts
-        below about 1e-7.
+    %(beta2)s
+    %(beta3)s
     window_length : float, default=0.006
         Window of the fractal dimension, in seconds; 0.002 to 0.012 is useful.
     %(loop)s
+    %(output)s
     %(common)s
 
     Examples

@@ -2,7 +2,7 @@
 
 from .._typing import FloatArray, Memory
 from .._validation import check_number, check_wavelet
-from ..dsp._peeling import fractal_mask
+from ..dsp._peeling import StoppingRule, fractal_mask
 from ..recording import Recording
 from ._base import FractalSeparator, Pass, Separation, separate_repeatedly
 
@@ -22,6 +22,9 @@ def wt_fd(
     """Separate one signal; :class:`WTFDSeparator` gives the parameters."""
     import pywt
 
+    outer = StoppingRule("beta2", beta2, stopping, max_iterations)
+    peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
+
     def extract(sound: FloatArray) -> Pass:
         depth = min(level, pywt.dwt_max_level(sound.size, wavelet))
         if depth == 0 or sound.size < window_length * sample_rate:
@@ -29,27 +32,14 @@ def wt_fd(
         bands = pywt.wavedec(sound, wavelet, mode="symmetric", level=depth)
         n_peel_iter = 0
         for band, scale in zip(bands, [depth, *range(depth, 0, -1)], strict=True):
-            mask, n_iter = fractal_mask(
-                band,
-                sample_rate / 2**scale,
-                window_length=window_length,
-                beta3=beta3,
-                stopping=stopping,
-                max_iterations=max_iterations,
-            )
+            band_rate = sample_rate / 2**scale
+            mask, n_iter = fractal_mask(band, band_rate, window_length, peeling)
             band *= mask
             n_peel_iter = max(n_peel_iter, n_iter)
         crackles = pywt.waverec(bands, wavelet, mode="symmetric")
         return Pass(crackles[: sound.size], n_peel_iter=n_peel_iter)
 
-    return separate_repeatedly(
-        x,
-        sample_rate,
-        extract,
-        beta2=beta2,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    return separate_repeatedly(x, sample_rate, extract, outer)
 
 
 class WTFDSeparator(FractalSeparator):
@@ -60,11 +50,8 @@ class WTFDSeparator(FractalSeparator):
 
     Parameters
     ----------
-    beta2 : float, default=0.1
-        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
-    beta3 : float, default=0.01
-        Stopping level of the peak peeling; lower keeps more. The absolute rule acts
-        below about 1e-7.
+    %(beta2)s
+    %(beta3)s
     window_length : float, default=0.006
         Window of the fractal dimension, in seconds.
     wavelet : str, default="db4"
@@ -72,6 +59,7 @@ class WTFDSeparator(FractalSeparator):
     level : int, default=1
         Depth of the transform.
     %(loop)s
+    %(output)s
     %(common)s
     """
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import FloatArray, Memory
 from .._validation import check_number, check_wavelet
+from ..dsp._peeling import StoppingRule
 from ..recording import Recording
 from ._base import IterativeSeparator, Pass, Separation, separate_repeatedly
 
@@ -21,20 +22,15 @@ def wtst_nst(
     """Separate one signal; :class:`WTSTNSTSeparator` gives the parameters."""
     import pywt
 
+    outer = StoppingRule("beta2", beta2, stopping, max_iterations)
+
     def extract(sound: FloatArray) -> Pass:
         approximation, *details = pywt.wavedec(sound, wavelet, mode="symmetric")
         large = [d * (np.abs(d) > f_adj * d.std()) for d in details]
         crackles = pywt.waverec([0 * approximation, *large], wavelet, mode="symmetric")
         return Pass(crackles[: sound.size])
 
-    return separate_repeatedly(
-        x,
-        sample_rate,
-        extract,
-        beta2=beta2,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
+    return separate_repeatedly(x, sample_rate, extract, outer)
 
 
 class WTSTNSTSeparator(IterativeSeparator):
@@ -49,11 +45,11 @@ class WTSTNSTSeparator(IterativeSeparator):
     f_adj : float, default=3.0
         Threshold, in standard deviations of each scale. Crackles raise the deviation
         themselves, so lower it to 2 if coarse ones are missed in loud breath sound.
-    beta2 : float, default=0.1
-        Stopping level of the outer loop. The absolute rule acts below about 1e-3.
+    %(beta2)s
     wavelet : str, default="db4"
         A discrete wavelet of PyWavelets.
     %(loop)s
+    %(output)s
     %(common)s
     """
 
