@@ -9,7 +9,7 @@ from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import unit_peak
 from ..dsp._peeling import STOPPING_RULES, StoppingRule, fractal_mask
-from ..dsp._spans import true_runs
+from ..dsp._spans import spans_of
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans
@@ -28,7 +28,7 @@ def detect_fractal(
     sound, _ = unit_peak(np.asarray(x, dtype=np.float64))
     peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
     mask, _ = fractal_mask(sound, sample_rate, window_length, peeling)
-    onset, offset = np.divide(true_runs(mask), sample_rate)
+    onset, offset = spans_of(mask).T / sample_rate
     return events_in_spans(sound, sample_rate, onset, offset)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._typing import FloatArray
-from ._filters import odd_window
+from ._filters import odd_window, running_percentile
 
 _RATE = 1000
 _WINDOW = 0.1  # seconds
@@ -41,14 +41,11 @@ class Background(NamedTuple):
 def running_background(values: FloatArray, rate: float = _RATE) -> FloatArray:
     """Return the median over 100 ms of a measure that is not negative; never 0."""
     window = odd_window(_WINDOW, rate)
-    # SciPy's fast filter mishandles a window that is longer than the signal.
-    padded = np.pad(values, window // 2, mode="symmetric")
     floor = np.maximum(
-        _NEARBY_FLOOR * ndimage.maximum_filter1d(padded, window),
-        _FLOOR * padded.max() + np.finfo(float).tiny,
+        _NEARBY_FLOOR * ndimage.maximum_filter1d(values, window),
+        _FLOOR * values.max() + np.finfo(float).tiny,
     )
-    background = np.maximum(ndimage.median_filter(padded, window), floor)
-    return background[window // 2 :][: values.size]
+    return np.maximum(running_percentile(values, window, 50), floor)
 
 
 def _sampled_envelope(

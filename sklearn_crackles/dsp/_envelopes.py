@@ -1,6 +1,7 @@
 """Envelopes of whitened frequency bands, and the background that each stands on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import fft, ndimage
 
 from .._typing import FloatArray
 from ._autoregression import whitening_filter
-from ._filters import butterworth, resample, unit_peak
+from ._filters import butterworth, resample, running_percentile, unit_peak
 
 #: Lung sound is analysed at this rate, and its envelopes come at half of it.
 ANALYSIS_RATE = 4000
@@ -35,7 +36,8 @@ def level_free_whitener(sound: FloatArray) -> FloatArray:
 
     Every 50 ms counts alike, however loud, so that a knock cannot shape the filter.
     """
-    power = _running_power(sound, ANALYSIS_RATE // 20)
+    power, window = sound**2, ANALYSIS_RATE // 20
+    _filter_in_place(power, partial(ndimage.uniform_filter1d, size=window), window)
     floor = 1e-3 * np.median(power[::100]) + 1e-9 * power.max()
     if sound.size <= 4 * _WHITENING_ORDER or floor == 0:
         return np.ones(1)
@@ -44,15 +46,6 @@ def level_free_whitener(sound: FloatArray) -> FloatArray:
     level += floor
     np.sqrt(level, out=level)
     return whitening_filter(np.divide(sound, level, out=level), _WHITENING_ORDER, 1e-6)
-
-
-def _running_power(sound: FloatArray, window: int) -> FloatArray:
-    power = np.empty(sound.size)
-    for first in range(0, sound.size, _SAMPLES_AT_ONCE):
-        start, stop = max(first - window, 0), first + _SAMPLES_AT_ONCE
-        block = ndimage.uniform_filter1d(sound[start : stop + window] ** 2, window)
-        power[first:stop] = block[first - start : stop - start]
-    return power
 
 
 def band_envelopes(
@@ -101,8 +94,11 @@ def band_envelopes(
             analytic = fft.ifft(spectra * gain)[:, _MARGIN // 2 : -_MARGIN // 2]
             row[first:stop] = analytic.real**2 + analytic.imag**2
     envelopes = power.reshape(len(bands), -1)[:, : (sound.size + 1) // 2]
+    n_taps = max(round(smoothing * ENVELOPE_RATE), 1)
+    # A running sum would be faster, but its rounding can make a power negative.
+    mean = partial(ndimage.correlate1d, weights=np.full(n_taps, 1 / n_taps))
     for row in envelopes:
-        _smooth(row, max(round(smoothing * ENVELOPE_RATE), 1))
+        _filter_in_place(row, mean, n_taps)
     return np.sqrt(envelopes, out=envelopes)
 
 
@@ -126,17 +122,17 @@ def _with_margins(sound: FloatArray, start: int, stop: int) -> FloatArray:
     return np.pad(piece[:size], (0, max(size - piece.size, 0)))
 
 
-def _smooth(x: FloatArray, n_taps: int) -> None:
-    """Take a running mean in place, without ndimage's two copies of the whole."""
+def _filter_in_place(
+    x: FloatArray, apply: Callable[[FloatArray], FloatArray], reach: int
+) -> None:
+    """Apply a filter that looks ``reach`` samples each way, with no copy of all x."""
     before = x[:0]
     for first in range(0, x.size, _SAMPLES_AT_ONCE):
         block = x[first : first + _SAMPLES_AT_ONCE]
-        piece = np.concatenate([before, x[first : first + block.size + n_taps]])
-        smoothed = ndimage.correlate1d(piece, np.full(n_taps, 1 / n_taps))[
-            before.size :
-        ]
-        before = block[-n_taps:].copy()
-        block[:] = smoothed[: block.size]
+        piece = np.concatenate([before, x[first : first + block.size + reach]])
+        filtered = apply(piece)[before.size :]
+        before = block[-reach:].copy()
+        block[:] = filtered[: block.size]
 
 
 def background(
@@ -149,10 +145,7 @@ def background(
     first = np.arange(0, envelope.size, BACKGROUND_STEP)
     coarse = np.add.reduceat(envelope, first) / np.diff(first, append=envelope.size)
     window = int(window_length * ENVELOPE_RATE / BACKGROUND_STEP) | 1
-    # SciPy's fast filter mishandles a window that is longer than the signal.
-    padded = np.pad(coarse, window // 2, mode="symmetric")
-    running = ndimage.percentile_filter(padded, percentile, window)
-    running = running[window // 2 :][: coarse.size]
+    running = running_percentile(coarse, window, percentile)
     return np.maximum(running, 1e-5 * coarse.max() + 1e-30)
 
 

@@ -4,7 +4,7 @@ import functools
 from typing import Literal
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from .._typing import FloatArray
 from ._jit import kernel
@@ -145,6 +145,14 @@ def savgol(
         return x.copy()
     taps = savgol_taps(window, order, derivative)
     return filter_symmetric(np.pad(x, window // 2, mode="reflect"), taps)
+
+
+def running_percentile(x: FloatArray, window: int, percentile: float) -> FloatArray:
+    """Return a percentile of the odd window around each sample, mirroring the ends."""
+    # SciPy's own padding mishandles a window that is longer than the signal.
+    padded = np.pad(x, window // 2, mode="symmetric")
+    running = ndimage.percentile_filter(padded, percentile, window)
+    return running[window // 2 :][: x.size]
 
 
 def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:

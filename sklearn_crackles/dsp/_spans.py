@@ -21,12 +21,6 @@ _SHORTEST_LEAD, _LONGEST_CLIP = 0.01, 0.5
 _BLOCK = 2**18
 
 
-def true_runs(mask: BoolArray) -> tuple[IntArray, IntArray]:
-    """Return the first index of each run of True, and the index after its last."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
 def deflections(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Split a signal into its stretches of one sign.
 
@@ -57,7 +51,7 @@ def deflections(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
 
 def spans_of(mask: BoolArray) -> IntArray:
     """Return the first index of each run of True, and the index after its last."""
-    return np.column_stack(true_runs(mask))
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def union(spans: np.ndarray, bridge: float = 0) -> np.ndarray:

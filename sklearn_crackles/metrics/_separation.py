@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._typing import FloatArray, IntArray
 from ..dsp._shape import measure_shapes
-from ..dsp._spans import true_runs
+from ..dsp._spans import spans_of, union
 
 # A crackle's own zero crossing may be stored as an exact zero this many samples long.
 _LONGEST_INNER_GAP = 2
@@ -77,7 +77,7 @@ def detectability(
     true, found = _aligned(reference, estimate)
     correlations = [
         correlation_index(true[first:stop], found[first:stop])
-        for first, stop in zip(*_crackle_spans(true), strict=True)
+        for first, stop in _crackle_spans(true)
     ]
     return float(np.mean(np.array(correlations) >= min_correlation))
 
@@ -144,7 +144,7 @@ def two_cycle_durations(
 ) -> list[FloatArray]:
     """Measure each crackle's 2CD in the reference and in the estimate, in seconds."""
     signals = _aligned(reference, estimate)
-    onset, offset = np.divide(_crackle_spans(signals[0]), sample_rate)
+    onset, offset = _crackle_spans(signals[0]).T / sample_rate
     return [
         measure_shapes(
             sound, sample_rate, onset, offset, max_widening=np.inf
@@ -163,9 +163,7 @@ def _aligned(*signals: ArrayLike) -> list[FloatArray]:
     return arrays
 
 
-def _crackle_spans(reference: FloatArray) -> tuple[IntArray, IntArray]:
-    first, stop = true_runs(reference != 0)
-    if first.size == 0:
+def _crackle_spans(reference: FloatArray) -> IntArray:
+    if not reference.any():
         raise ValueError("reference holds no crackle.")
-    apart = first[1:] - stop[:-1] > _LONGEST_INNER_GAP
-    return first[np.append(True, apart)], stop[np.append(apart, True)]
+    return union(spans_of(reference != 0), bridge=_LONGEST_INNER_GAP)

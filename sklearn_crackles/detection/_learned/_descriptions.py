@@ -23,7 +23,7 @@ from ...dsp._envelopes import (
     level_free_whitener,
 )
 from ...dsp._filters import butterworth, unit_peak
-from ...dsp._spans import true_runs
+from ...dsp._spans import spans_of
 from . import _candidates
 from ._candidates import TAIL_SHARE, around, drop_echoes, height, measure_cues
 
@@ -131,7 +131,7 @@ def _find_peaks(envelopes: FloatArray, bases: FloatArray) -> IntArray:
 def _borders_silence(x: FloatArray, time: FloatArray) -> BoolArray:
     """Tell where sound sets in after digital silence, or ends: that is no crackle."""
     step = np.abs(np.diff(x, append=x[-1]))
-    start, stop = np.divide(true_runs(step < _SILENT * np.median(step)), ANALYSIS_RATE)
+    start, stop = spans_of(step < _SILENT * np.median(step)).T / ANALYSIS_RATE
     is_long = stop - start >= _SHORTEST_SILENCE
     n_started = np.searchsorted(start[is_long], time + _SILENCE_REACH)
     return n_started > np.searchsorted(stop[is_long], time - _SILENCE_REACH)
