@@ -1,12 +1,10 @@
 """Weights fitted without some patients, for the benchmarks to score those."""
 
-import functools
 from pathlib import Path
 
-import numpy as np
-
 from sklearn_crackles.detection._learned._candidates import Scorer
-from sklearn_crackles.detection._learned._network import Ensemble, Weights
+from sklearn_crackles.detection._learned._network import Ensemble
+from sklearn_crackles.dsp._networks import Weights, read_weights
 
 from .breath_clips import Source
 from .corpus import N_FOLDS, REAL_SETS, fold_of
@@ -42,14 +40,12 @@ def sources_without(part: str, sources: list[Source]) -> list[Source]:
     return [one for one in sources if (one.set, one.patient) not in left_out]
 
 
-@functools.cache
 def weights_without(part: str) -> Weights:
     """Read the weights of the network that never saw a part."""
     path = FOLDER / f"{part}.npz"
     if not path.exists():
         raise FileNotFoundError(f"{path}: run `python -m training --held-out` first.")
-    with np.load(path) as arrays:
-        return dict(arrays)
+    return read_weights(path)
 
 
 def ensemble_without(part: str) -> Ensemble:

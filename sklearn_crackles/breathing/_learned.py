@@ -8,13 +8,13 @@ from scipy.special import expit, log_softmax
 
 from .._typing import BoolArray, FloatArray
 from ..dsp._envelopes import analysis_sound
+from ..dsp._networks import Weights
 from ..dsp._spans import complement, touches
 from ..events import BreathCycles
 from ._adaptive import MIN_RECORDED, N_PHASES, cheapest_path
 from ._loudness import FRAME_RATE
 from ._network import (
     STRIDE,
-    Weights,
     band_power,
     is_steady,
     relative_power,
@@ -91,12 +91,9 @@ class Evidence(NamedTuple):
 
 
 class Breathing(NamedTuple):
-    """The breaths of a sound, and what lies behind them."""
+    """The breaths of a sound, and how sure the network is of them."""
 
     cycles: BreathCycles
-    #: The time of each frame in seconds, and its phase in breaths.
-    time: FloatArray
-    phase: FloatArray
     #: The mean probability that there is breathing, and the mean ``support``.
     presence: float
     clarity: float
@@ -122,23 +119,21 @@ def hear_breathing(
     stop -= np.argmax(own[::-1] != own[-1])
     offset, duration = float(first / sample_rate), float((stop - first) / sample_rate)
     if first == start or duration < _PERIOD_LIMITS[0]:
-        return Breathing(BreathCycles([], [], []), np.zeros(1), np.zeros(1), 0.0, 0.0)
+        return Breathing(BreathCycles([], [], []), 0.0, 0.0)
     gaps = (heard.ravel()[1:-1].reshape(-1, 2) - first) / sample_rate
-    evidence = listen(x[first:stop], sample_rate, weights or shipped_weights(), gaps)
+    evidence = _listen(x[first:stop], sample_rate, weights or shipped_weights(), gaps)
     is_heard = ~touches(gaps, evidence.time, evidence.time)
     evidence = evidence.bridged(is_heard)
     phase = follow_phase(evidence)
     return Breathing(
         BreathCycles(*(_breaths(evidence, phase, duration, is_heard) + offset)),
-        evidence.time + offset,
-        phase,
         float(evidence.breathing.mean()),
         float(evidence.support(phase)[is_heard].sum() / max(is_heard.sum(), 1)),
     )
 
 
-def listen(
-    x: FloatArray, sample_rate: float, weights: Weights, gaps: FloatArray = _NO_GAPS
+def _listen(
+    x: FloatArray, sample_rate: float, weights: Weights, gaps: FloatArray
 ) -> Evidence:
     """Run the network over a sound of any length, in bounded memory."""
     duration = x.size / sample_rate

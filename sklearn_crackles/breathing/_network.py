@@ -3,16 +3,13 @@
 ``training/breath_network.py`` holds its twin in torch.
 """
 
-import functools
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .._typing import FloatArray
-from ..dsp._convolution import Float32Array, convolve
+from ..dsp._networks import Float32Array, Weights, convolve, read_weights
 from ._loudness import FRAME_RATE, power_between
 
 # In hertz, as multiples of the spacing of the spectrum's bins.
@@ -26,8 +23,6 @@ N_BANDS = BAND_CENTRES.size
 _SILENT, _EMPTY = 1e-7, 1e-9
 # Steady noise swings by up to 0.145, and the faintest public lung recording by 0.2.
 _STEADY = 0.15
-
-Weights: TypeAlias = Mapping[str, Float32Array]
 
 WEIGHTS_FILE = Path(__file__).with_name("breath_network.npz")
 #: Each level halves the frame rate: to 25, 12.5, 6.25 and 3.125 Hz.
@@ -72,11 +67,9 @@ def _quantile(values: Float32Array, share: float) -> Float32Array:
     return np.sort(values, axis=0)[int(share * len(values))]
 
 
-@functools.cache
 def shipped_weights() -> Weights:
     """Read the weights that come with the package."""
-    with np.load(WEIGHTS_FILE) as arrays:
-        return dict(arrays)
+    return read_weights(WEIGHTS_FILE)
 
 
 def run_network(swings: Float32Array, weights: Weights) -> Float32Array:

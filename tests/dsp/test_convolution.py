@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.ndimage import correlate1d
 
-from sklearn_crackles.dsp._convolution import convolve
+from sklearn_crackles.dsp._networks import convolve
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -11,7 +11,6 @@ from scipy import fft, signal
 from scipy.ndimage import uniform_filter1d
 
 from ..._typing import BoolArray, FloatArray, IntArray
-from ...dsp._convolution import Float32Array
 from ...dsp._envelopes import (
     ANALYSIS_RATE,
     BACKGROUND_STEP,
@@ -23,6 +22,7 @@ from ...dsp._envelopes import (
     level_free_whitener,
 )
 from ...dsp._filters import butterworth, unit_peak
+from ...dsp._networks import Float32Array
 from ...dsp._spans import spans_of
 from . import _candidates
 from ._candidates import TAIL_SHARE, around, drop_echoes, height, measure_cues

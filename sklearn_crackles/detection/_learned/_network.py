@@ -4,21 +4,19 @@
 """
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ..._typing import FloatArray, IntArray
-from ...dsp._convolution import Float32Array
 from ...dsp._envelopes import ANALYSIS_RATE
+from ...dsp._networks import Float32Array, Weights, read_weights
 from ._candidates import SHIPPED, Scorer
 from ._descriptions import GROUPS, N_MATCHES, Descriptions, describe
-
-Weights: TypeAlias = Mapping[str, Float32Array]
 
 WEIGHTS_FILE = Path(__file__).with_name("crackle_network.npz")
 
@@ -53,8 +51,7 @@ class Windows(NamedTuple):
 @functools.cache
 def shipped_ensemble() -> Ensemble:
     """Read the weights that come with the package."""
-    with np.load(WEIGHTS_FILE) as arrays:
-        return Ensemble(dict(arrays), SHIPPED)
+    return Ensemble(read_weights(WEIGHTS_FILE), SHIPPED)
 
 
 def score_candidates(
@@ -72,7 +69,8 @@ def judge_blocks(
 ) -> Iterator[tuple[FloatArray, FloatArray, Float32Array]]:
     """Yield the times, the log odds and the inputs of each block's candidates."""
     last = -1.0
-    for start, stop in _blocks(x.size):
+    edges = np.linspace(0, x.size, -(-x.size // _BLOCK) + 1).astype(np.intp)
+    for start, stop in pairwise(edges.tolist()):
         first = max(start - _MARGIN, 0)
         found = describe(x[first : stop + _MARGIN])
         time = first / ANALYSIS_RATE + found.time
@@ -81,11 +79,6 @@ def judge_blocks(
         kept = (time > earliest) & (time < stop / ANALYSIS_RATE)
         last = time[kept].max(initial=last)
         yield time[kept], log_odds(found, ensemble)[kept], found.inputs[kept]
-
-
-def _blocks(n_samples: int) -> Iterator[tuple[int, int]]:
-    edges = np.linspace(0, n_samples, -(-n_samples // _BLOCK) + 1)
-    return pairwise(edges.astype(np.intp).tolist())
 
 
 def log_odds(found: Descriptions, ensemble: Ensemble) -> FloatArray:

@@ -1,9 +1,22 @@
-"""The convolution from which the learned detectors are built."""
+"""What the crackle and breath networks need to run in NumPy, without torch."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Float32Array = NDArray[np.float32]
+Float32Array: TypeAlias = NDArray[np.float32]
+Weights: TypeAlias = Mapping[str, Float32Array]
+
+
+@functools.cache
+def read_weights(path: Path) -> Weights:
+    """Read the arrays of an ``.npz`` file, once in each process."""
+    with np.load(path) as arrays:
+        return dict(arrays)
 
 
 def convolve(
