@@ -2,10 +2,8 @@
 
 from ._cohort import make_ipf_cohort
 from ._crackles import CRACKLE_CASES, make_crackle, make_crackle_signals
-from ._icbhi import load_icbhi
-from ._kauh import load_kauh
 from ._nocbc import load_nocbc_cohort
-from ._sprsound import load_sprsound
+from ._public import load_icbhi, load_kauh, load_sprsound
 
 __all__ = [
     "CRACKLE_CASES",
