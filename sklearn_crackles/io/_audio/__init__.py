@@ -1,6 +1,6 @@
 """Sound files."""
 
-from ._formats import foreign_format, looks_like_sound
+from ._containers import foreign_format, looks_like_sound
 from ._path import MarkedPath
 from ._read import read_recording
 

@@ -13,9 +13,15 @@ import numpy as np
 from ..._limits import check_sound_size
 from ..._notices import warn
 from ..._typing import FloatArray
-from ._formats import SIGNATURES, foreign_format, identify
-from ._frames import Joiner, good_frames
-from ._integrity import Content, checked, unreadable
+from ._containers import (
+    SIGNATURES,
+    Content,
+    check_container,
+    foreign_format,
+    identify,
+    unreadable,
+)
+from ._frames import FrameAssembler, good_frames
 
 _LOSSLESS_SUBTYPES = re.compile("PCM|FLOAT|DOUBLE|ALAC|DWVW|[UA]LAW")
 # What libsndfile reports as the length of a stream whose header gives none.
@@ -54,10 +60,11 @@ def open_sound(name: str) -> Iterator[Stream]:
             raise ValueError(f"{name}: {advice}")
         if kind is None:
             raise unreadable(name, "it starts like no known format; convert it to WAV")
-        content, stream = checked(name, file, kind, start), None
+        content, stream = check_container(name, file, kind, start), None
         if _suits_sndfile(content):
             file.seek(0)
-            # A descriptor is quicker, and hides the name. libsndfile closes it.
+            # A descriptor is quicker than a Python file, and keeps libsndfile from
+            # guessing the format by the name. libsndfile closes it.
             source = os.dup(file.fileno()) if content.is_unchanged else content
             with suppress(soundfile.LibsndfileError):
                 stream = _open_sndfile(content, source, stack)
@@ -76,10 +83,12 @@ def _suits_sndfile(content: Content) -> bool:
     if content.is_damaged:
         return False
     if content.kind == "ogg" and content[28:36] == b"OpusHead":
-        # It alone keeps a low sample rate, but refuses much that phones write.
+        # FFmpeg decodes all Opus at 48 kHz. libsndfile keeps a lower rate, but it
+        # refuses the unfinished streams that phones write.
         return content.number(40, 4, "little") <= 24_000 and not content.is_open_ended
     if content.kind == "wav":
-        return content[20:22] != b"\x55\0"  # In MP3, it stops at a guess of the length.
+        # If the WAV file holds MP3, libsndfile guesses the length and stops there.
+        return content[20:22] != b"\x55\0"
     return content.kind in ("aiff", "w64", "caf", "au", "flac", "ogg")
 
 
@@ -112,7 +121,7 @@ def _open_sndfile(content: Content, source: int | Content, stack: ExitStack) -> 
 
     def blocks() -> Iterator[np.ndarray]:
         left = sound.frames
-        # NumPy scales the commonest samples several times as fast.
+        # NumPy converts 16-bit samples several times as fast as libsndfile.
         dtype = "int16" if sound.subtype == "PCM_16" else "float64"
         try:
             while size := min(BLOCK_SIZE // sound.channels, left):
@@ -161,7 +170,7 @@ def _open_ffmpeg(content: Content, stack: ExitStack) -> Stream:
         raise unreadable(name, "none of its frames can be decoded")
     if first is None:
         raise ValueError(f"{name}: the recording is empty.")
-    sound = Joiner(content, tracks[0], first)
+    sound = FrameAssembler(content, tracks[0], first)
     blocks = sound.blocks(chain([0] * bool(n_bad), [first], frames), BLOCK_SIZE)
     return Stream(sound.sample_rate, sound.n_channels, None, sound.is_lossy, blocks)
 

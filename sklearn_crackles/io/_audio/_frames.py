@@ -14,11 +14,10 @@ import numpy as np
 
 from ..._notices import warn
 from ...dsp._spans import SHORTEST_SILENCE
-from ._formats import frame_size
-from ._integrity import Content, joined, truncated, unreadable
+from ._containers import Content, frame_size, joined, truncated, unreadable
 
-# More frames than this are no scrap, but another recording.
-_SCRAP = 35
+# Up to this many frames that do not belong are damage; more are another recording.
+_MOST_STRAY_FRAMES = 35
 _LONGEST_FRAME = 2**13
 # An MP3 that lacks more than this share of its frames was cut short.
 _MOST_MISSING = 0.05
@@ -30,13 +29,15 @@ _TAG_OR_PADDING = re.compile(rb"\0*(TAG|ID3|APETAGEX|LYRICS|\Z)")
 _FADE, _RECOVERY = 0.05, 0.1
 # Seconds by which a recorder's clock may jitter, and a jump that means a pause.
 _JITTER, _PAUSE = 0.1, 10.0
-# Frames in which a clock shows whether it is steady.
-_TRIAL = 10
-# Padding lies within this many frames of either end, and has this many samples.
+# Frames over which the clock's jitter is measured before small jumps count as losses.
+_WARM_UP_FRAMES = 10
+# A codec's padding lies within this many frames of either end, and has at least this
+# many samples.
 _PADDED_FRAMES, _LEAST_PADDING = 3, 64
-# Seconds. A longer fade there would skew the level that a detector expects.
+# Seconds of the fade beside padding. A longer one would lower the background there.
 _PADDING_FADE = 0.01
-# Shares of those frames' peak: the padding, and the sound beyond its echo there.
+# As shares of those frames' peak, padding stays under the first level, and the sound
+# starts where it exceeds the second.
 _SILENT, _SOUNDING = 0.02, 0.2
 # Seconds of sound that must be left of a file that is mostly lost.
 _LEAST_LEFT = 1.0
@@ -69,7 +70,7 @@ def good_frames(content: Content, track: Any) -> Iterator[Any]:
         for frame in frames:
             own = frame.sample_rate, len(frame.layout.channels)
             n_unlike = 0 if own == (form := form or own) else n_unlike + 1
-            if n_unlike > _SCRAP:
+            if n_unlike > _MOST_STRAY_FRAMES:
                 raise joined(content.path)
             yield packet.size if n_unlike else frame
 
@@ -109,7 +110,7 @@ def _whole_mp3_frames(content: Content, packets: Iterable[Any]) -> Iterator[Any]
             end = n_frames
         is_whole = frame_size(data) == packet.size > 0
         n_frames += is_whole
-        if end and n_frames > end + _SCRAP:
+        if end and n_frames > end + _MOST_STRAY_FRAMES:
             raise joined(content.path)
         if not is_whole or 0 < end < n_frames:
             rest += data
@@ -130,8 +131,8 @@ def _whole_mp3_frames(content: Content, packets: Iterable[Any]) -> Iterator[Any]
         yield len(rest)
 
 
-class Joiner:
-    """Makes blocks of samples of what :func:`good_frames` gives."""
+class FrameAssembler:
+    """Turns the output of :func:`good_frames` into blocks of samples."""
 
     def __init__(self, content: Content, track: Any, first: Any) -> None:
         self._content, self._track = content, track
@@ -265,7 +266,7 @@ class _Clock:
         self._longest = max(self._longest, duration)
         # A clock that has been steady shows the loss of a single frame.
         least = max(0.9 * self._longest, 10 * self._jitter)
-        if abs(jump) > _JITTER or (jump > least and self._n_frames > _TRIAL):
+        if abs(jump) > _JITTER or (jump > least and self._n_frames > _WARM_UP_FRAMES):
             return jump
         self._jitter = max(self._jitter, abs(jump))
         return None

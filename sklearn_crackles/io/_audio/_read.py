@@ -86,8 +86,8 @@ class _Channel:
                     f"{name}: there is no channel {channel}; the file has "
                     f"{n_channels}, counted from 0."
                 )
-            is_open = channel is None and n_channels > 1
-            meter = ChannelMeter(self.sample_rate, n_channels) if is_open else None
+            must_choose = channel is None and n_channels > 1
+            meter = ChannelMeter(self.sample_rate, n_channels) if must_choose else None
             for block in stream.blocks:
                 if meter:
                     meter.add(self._checked(full_scale(block)))
@@ -108,7 +108,7 @@ class _Channel:
             )
 
     def samples(self) -> FloatArray:
-        """Return the sound, which nobody may change."""
+        """Return the sound as a read-only array."""
         parts = (block[:, self._index] for block in self._blocks())
         if self.size <= _limits.LONG_SOUND:
             samples = full_scale(np.concatenate([*parts] or [np.empty(0)]))
