@@ -1,4 +1,4 @@
-"""Limits on input, checked before memory is taken.
+"""Limits on the size of input, checked before it is read into memory.
 
 They are environment variables, so that worker processes inherit them.
 """

@@ -3,7 +3,12 @@
 import numpy as np
 
 from sklearn_crackles.breathing._loudness import FRAME_RATE
-from sklearn_crackles.breathing._network import N_BANDS, STRIDE, relative_power, swings
+from sklearn_crackles.breathing._network import (
+    N_BANDS,
+    STRIDE,
+    log_power,
+    relative_power,
+)
 
 from .breath_clips import CLIP_RATE, Clip
 from .breath_simulation import Simulator
@@ -64,7 +69,7 @@ class Batches:
             power[:, :bottom] = self.simulator.noise(n_frames, 2)[:, :bottom]
         drift = np.interp(np.arange(n_frames), [0, n_frames], rng.normal(0, 0.3, 2))
         power *= np.exp(drift, dtype=np.float32)[:, np.newaxis]
-        return swings(relative_power(power)), truth
+        return log_power(relative_power(power)), truth
 
     def _interrupt(self, power: np.ndarray, truth: np.ndarray) -> None:
         """Lift the stethoscope, or hold the breath, for part of an excerpt."""

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve
 
 from sklearn_crackles import Recording, read_recording
-from sklearn_crackles.breathing._network import band_power, relative_power, swings
+from sklearn_crackles.breathing._network import band_power, log_power, relative_power
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.dsp._envelopes import analysis_sound
 
@@ -100,7 +100,7 @@ def delay(first: Clip, second: Clip) -> int | None:
     The stethoscopes were started by hand. Only sounds far shorter than a breath, such
     as coughs and heartbeats, are compared.
     """
-    a, b = (swings(clip.power) for clip in (first, second))
+    a, b = (log_power(clip.power) for clip in (first, second))
     a, b = (x - uniform_filter1d(x, 30, axis=0) for x in (a, b))
     match = fftconvolve(a, b[::-1], axes=0).sum(axis=1)
     match = match[len(b) - 1 - _LONGEST_DELAY : len(b) + _LONGEST_DELAY]

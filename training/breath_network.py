@@ -43,7 +43,7 @@ class _Convolution(nn.Module):
 
 
 class BreathNetwork(nn.ModuleDict):
-    """From the swings of the bands to the columns that ``run_network`` describes."""
+    """From the log power of the bands to the columns that ``run_network`` describes."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from sklearn_crackles.breathing._adaptive import N_PHASES
 from sklearn_crackles.breathing._learned import Evidence, follow_phase
-from sklearn_crackles.breathing._network import Weights, run_network, swings
+from sklearn_crackles.breathing._network import Weights, log_power, run_network
 
 from .breath_batches import Batches
 from .breath_clips import (
@@ -131,7 +131,7 @@ def _doubt_breathing(heart: Clip) -> None:
 def _label(together: list[Clip], weights: Weights) -> None:
     """Label simultaneous recordings with the breaths that they make likely together."""
     n_frames = min(len(clip.power) for clip in together)
-    outputs = [run_network(swings(c.power[:n_frames:2]), weights) for c in together]
+    outputs = [run_network(log_power(c.power[:n_frames:2]), weights) for c in together]
     evidence = Evidence.from_outputs(np.mean(outputs, axis=0))
     phase = follow_phase(evidence)
     breath = (phase - np.floor(phase[0])).astype(np.intp)

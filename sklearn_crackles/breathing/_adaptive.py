@@ -16,7 +16,7 @@ from ._loudness import (
     as_ranks,
     autocorrelation,
     band_loudness,
-    depth,
+    modulation_depth,
 )
 
 _PERIODS = np.geomspace(*PERIOD_RANGE, 20)
@@ -43,7 +43,7 @@ _STRETCH_COST = 1.5
 _PRIOR_BREATHS = 5
 
 
-class Tracking(NamedTuple):
+class _Tracking(NamedTuple):
     """The phase of each step, counted on through the breaths, and how well it fits."""
 
     time: FloatArray
@@ -83,16 +83,16 @@ def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
     loudness = band_loudness(
         analysis_sound(np.asarray(x, dtype=np.float64), sample_rate)
     )
-    if depth(loudness) < MIN_DEPTH:
+    if modulation_depth(loudness) < MIN_DEPTH:
         return BreathCycles([], [], [])
     ranks = as_ranks(loudness)
     correlation = autocorrelation(ranks)
 
-    def repeats(tracking: Tracking) -> float:
+    def repeats(tracking: _Tracking) -> float:
         lag = tracking.period * FRAME_RATE
         return correlation[int(0.9 * lag) : int(1.1 * lag) + 1].max(initial=-1)
 
-    def evidence(tracking: Tracking) -> float:
+    def evidence(tracking: _Tracking) -> float:
         return (
             repeats(tracking)
             + _TYPICAL_WEIGHT * tracking.typical_fit
@@ -100,16 +100,16 @@ def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
             - _USUAL_WEIGHT * np.log(tracking.period / _USUAL_PERIOD) ** 2
         )
 
-    best = max((track_phase(ranks, period) for period in periods), key=evidence)
+    best = max((_track_phase(ranks, period) for period in periods), key=evidence)
     if is_clip and repeats(best) < _CLIP_MIN_CORRELATION:
         return BreathCycles([], [], [])
     cycles = _cycles_of(best, duration)
     frames = np.round(cycles.intervals * FRAME_RATE).astype(np.intp)
-    audible = [depth(loudness[:, a : b + 1]) >= MIN_DEPTH for a, b in frames]
+    audible = [modulation_depth(loudness[:, a : b + 1]) >= MIN_DEPTH for a, b in frames]
     return cycles[np.array(audible, dtype=np.bool_)]
 
 
-def _cycles_of(tracking: Tracking, duration: float) -> BreathCycles:
+def _cycles_of(tracking: _Tracking, duration: float) -> BreathCycles:
     # Carry on for a breath beyond each end, to see how much of those is missing.
     time, phase, period = tracking.time, tracking.phase + 0.5, tracking.period
     time = np.concatenate([[time[0] - period], time, [time[-1] + period]])
@@ -133,25 +133,25 @@ def _inspiratory_phases(profile: FloatArray) -> float:
     return latest
 
 
-def track_phase(loudness: FloatArray, period: float) -> Tracking:
+def _track_phase(loudness: FloatArray, period: float) -> _Tracking:
     """Align the bands with a typical breath, then with the recording's own."""
     step = period / N_PHASES
     bands = _means_over_steps(loudness, step * FRAME_RATE)
     bands -= uniform_filter1d(bands, 2 * N_PHASES + 1)
     bands /= bands.mean(axis=0).std() + 1e-9
-    phase, cost = cheapest_path((bands.mean(axis=0)[:, np.newaxis] - _TYPICAL) ** 2)
+    phase, cost = viterbi_path((bands.mean(axis=0)[:, np.newaxis] - _TYPICAL) ** 2)
 
     totals, counts = _by_phase(bands, phase)
     own = (totals + _PRIOR_BREATHS * _TYPICAL) / (counts + _PRIOR_BREATHS)
-    distance = np.mean(own**2, axis=0) - 2 * np.einsum("bt,bk->tk", bands, own) / len(
-        own
-    )
-    phase, _ = cheapest_path(np.ascontiguousarray(distance))
+    # The squared distance of each step from each phase, less a term that all share.
+    products = np.einsum("bt,bk->tk", bands, own)
+    distance = np.mean(own**2, axis=0) - 2 * products / len(own)
+    phase, _ = viterbi_path(np.ascontiguousarray(distance))
 
     totals, counts = _by_phase(bands, phase)
     within = phase % N_PHASES
     from_others = (totals[:, within] - bands) / counts[within]
-    return Tracking(
+    return _Tracking(
         time=(np.arange(phase.size) + 0.5) * step,
         phase=phase,
         period=period * (phase.size - 1) / max(phase[-1] - phase[0], 1),
@@ -175,7 +175,7 @@ def _by_phase(bands: FloatArray, phase: IntArray) -> tuple[FloatArray, IntArray]
 
 
 @kernel
-def cheapest_path(cost: FloatArray) -> tuple[IntArray, float]:
+def viterbi_path(cost: FloatArray) -> tuple[IntArray, float]:
     """Run Viterbi's algorithm round the phases, which advance by 0, 1 or 2 a step."""
     n_steps = cost.shape[0]
     advance = np.ones((n_steps, N_PHASES), dtype=np.int8)

@@ -83,7 +83,7 @@ class BreathCycleDetector(SoundStep):
         sound, gaps = recording.original, left_out(recording)
         if self.method == "learned" and len(gaps):
             return self._cached(_bridge, shrunk(sound, gaps), gaps=gaps)
-        # The other methods cannot wait out a gap, so they hear the rest end to end.
+        # The other methods cannot bridge a gap, so they get the rest spliced together.
         clear = self._clear(as_recorded(recording))
         cycles = self._cached(self._detect, clear.sound)
         if len(gaps) == 0:

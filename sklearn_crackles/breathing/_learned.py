@@ -11,16 +11,16 @@ from ..dsp._envelopes import analysis_sound
 from ..dsp._networks import Weights
 from ..dsp._spans import complement, touches
 from ..events import BreathCycles
-from ._adaptive import MIN_RECORDED, N_PHASES, cheapest_path
+from ._adaptive import MIN_RECORDED, N_PHASES, viterbi_path
 from ._loudness import FRAME_RATE
 from ._network import (
     STRIDE,
     band_power,
     is_steady,
+    log_power,
     relative_power,
     run_network,
     shipped_weights,
-    swings,
 )
 
 OUTPUT_RATE = FRAME_RATE / STRIDE
@@ -34,7 +34,7 @@ _EVIDENCE_WEIGHT = 0.7
 _PACE_SMOOTHING = 2.0
 # The least mean probability of breathing within a breath.
 _MIN_BREATHING = 0.5
-#: One breath must reach this. In noise, the probability strays above a half.
+#: At least one breath must reach this probability, since noise can exceed a half.
 SURE_BREATHING = 0.8
 # Seconds beside a gap into which the filters carry its edge.
 _GAP_REACH = 0.04
@@ -143,9 +143,9 @@ def _listen(
     for k in range(n_blocks):
         start, end = k * _BLOCK, (k + 1) * _BLOCK + 2 * _MARGIN
         block = x[round(start * sample_rate) : round(end * sample_rate)]
-        swung, is_heard = _swings_between(block, sample_rate, gaps - start)
-        heard = run_network(swung, weights)
-        if not is_heard.any() or is_steady(swung[is_heard]):
+        inputs, is_heard = _network_inputs(block, sample_rate, gaps - start)
+        heard = run_network(inputs, weights)
+        if not is_heard.any() or is_steady(inputs[is_heard]):
             heard[:, N_PHASES] = -np.inf
         outputs.append(
             heard[margin if k else 0 : -margin if k + 1 < n_blocks else None]
@@ -153,10 +153,10 @@ def _listen(
     return Evidence.from_outputs(np.concatenate(outputs))
 
 
-def _swings_between(
+def _network_inputs(
     x: FloatArray, sample_rate: float, gaps: FloatArray
 ) -> tuple[np.ndarray, BoolArray]:
-    """Return the network's input, level in the gaps, and which frames are heard."""
+    """Return the network's input, with 0 in the gaps, and which frames are heard."""
     spans = np.round(gaps * sample_rate).astype(np.intp).clip(0, x.size)
     spans = spans[spans[:, 0] < spans[:, 1]]
     x = x.copy() if len(spans) else x
@@ -165,10 +165,10 @@ def _swings_between(
     power = band_power(analysis_sound(x, sample_rate))
     time = (np.arange(len(power)) + 0.5) / FRAME_RATE
     is_heard = ~touches(gaps, time - _GAP_REACH, time + _GAP_REACH)
-    swung = np.zeros_like(power)
+    inputs = np.zeros_like(power)
     if is_heard.any():
-        swung[is_heard] = swings(relative_power(power[is_heard]))
-    return swung, is_heard
+        inputs[is_heard] = log_power(relative_power(power[is_heard]))
+    return inputs, is_heard
 
 
 def follow_phase(evidence: Evidence) -> FloatArray:
@@ -181,7 +181,7 @@ def follow_phase(evidence: Evidence) -> FloatArray:
     frames = np.arange(clock.size)
     at = np.interp(steps, clock, frames)
     cost = -np.transpose([np.interp(at, frames, column) for column in evidence.phase.T])
-    path, _ = cheapest_path(np.ascontiguousarray(_EVIDENCE_WEIGHT * cost))
+    path, _ = viterbi_path(np.ascontiguousarray(_EVIDENCE_WEIGHT * cost))
     coarse = np.interp(clock, steps, path)
 
     # The path moves in whole phases; the probabilities around it say where between.

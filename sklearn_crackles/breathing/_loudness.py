@@ -8,7 +8,7 @@ from .._typing import FloatArray
 from ..dsp._envelopes import ANALYSIS_RATE
 
 FRAME_RATE = 50
-#: Least swing of the log power, over a breath, that steady noise does not reach.
+#: A breath has at least this ``modulation_depth``, and steady noise has less.
 MIN_DEPTH = 0.3
 #: The shortest and the longest breath, in seconds.
 PERIOD_RANGE = (0.6, 8.0)
@@ -16,7 +16,7 @@ PERIOD_RANGE = (0.6, 8.0)
 _BAND_EDGES = np.array([100, 150, 220, 320, 460, 660, 950])
 _FRAME = 128
 _FRAMES_AT_ONCE = 8192
-# Frames of a median that is longer than crackles, heart sounds and knocks.
+# A running median of this many frames removes crackles, heart sounds and knocks.
 _MEDIAN_FRAMES = 9
 
 
@@ -43,7 +43,7 @@ def band_loudness(sound: FloatArray) -> FloatArray:
     return ndimage.median_filter(loudness, (1, _MEDIAN_FRAMES), mode="nearest")
 
 
-def depth(loudness: FloatArray) -> float:
+def modulation_depth(loudness: FloatArray) -> float:
     """Measure how much the loudness swings, as a standard deviation of log power."""
     return float(loudness.mean(axis=0).std())
 

@@ -21,7 +21,8 @@ N_BANDS = BAND_CENTRES.size
 
 # Shares of the power of the loud frames: a silent frame, and an empty band.
 _SILENT, _EMPTY = 1e-7, 1e-9
-# Steady noise swings by up to 0.145, and the faintest public lung recording by 0.2.
+# The standard deviation of the log power, in the quarter of the bands where it is
+# largest, is up to 0.145 in steady noise and 0.2 in the faintest public lung recording.
 _STEADY = 0.15
 
 WEIGHTS_FILE = Path(__file__).with_name("breath_network.npz")
@@ -50,20 +51,20 @@ def relative_power(power: Float32Array) -> Float32Array:
     return power / _quantile(power[sounding] if sounding.any() else power, 0.5)
 
 
-def swings(relative: Float32Array) -> Float32Array:
+def log_power(relative: Float32Array) -> Float32Array:
     """Take the logarithm, and compress it so that a knock cannot drown the breath."""
     return np.arcsinh(np.log(relative) / 2)
 
 
-def is_steady(swung: Float32Array) -> bool:
-    """Tell whether no quarter of the bands' ``swings`` exceeds that of steady noise."""
-    quarters = swung.reshape(len(swung), 4, -1).mean(axis=2)
+def is_steady(inputs: Float32Array) -> bool:
+    """Tell whether the ``log_power`` varies as little as that of steady noise."""
+    quarters = inputs.reshape(len(inputs), 4, -1).mean(axis=2)
     smoothed = uniform_filter1d(quarters, round(0.3 * FRAME_RATE), axis=0)
     return bool(smoothed.std(axis=0).max() < _STEADY)
 
 
 def _quantile(values: Float32Array, share: float) -> Float32Array:
-    # Several times faster than np.quantile, which training would wait for.
+    # Several times faster than np.quantile, which matters in training.
     return np.sort(values, axis=0)[int(share * len(values))]
 
 
@@ -72,8 +73,8 @@ def shipped_weights() -> Weights:
     return read_weights(WEIGHTS_FILE)
 
 
-def run_network(swings: Float32Array, weights: Weights) -> Float32Array:
-    """Return a row for every ``STRIDE`` frames.
+def run_network(inputs: Float32Array, weights: Weights) -> Float32Array:
+    """Return a row for every ``STRIDE`` frames of ``log_power``.
 
     Its columns are the logits of the phases, the logits of breathing and of
     inspiration, and the logarithm of the period in seconds.
@@ -86,7 +87,7 @@ def run_network(swings: Float32Array, weights: Weights) -> Float32Array:
     def layer(name: str, x: Float32Array, dilation: int = 1) -> Float32Array:
         return np.maximum(linear(name, x, dilation), 0)
 
-    x = np.pad(swings, ((0, -len(swings) % 2**N_LEVELS), (0, 0)))
+    x = np.pad(inputs, ((0, -len(inputs) % 2**N_LEVELS), (0, 0)))
     levels = []
     for k in range(N_LEVELS):
         x = layer(f"down{k}", x.reshape(len(x) // 2, -1))
@@ -99,4 +100,4 @@ def run_network(swings: Float32Array, weights: Weights) -> Float32Array:
     for k in (2, 1):
         x = levels[k] + linear(f"up{k}", x).reshape(levels[k].shape)
         x = x + layer(f"merge{k}", x)
-    return linear("head", x)[: -(-len(swings) // STRIDE)]
+    return linear("head", x)[: -(-len(inputs) // STRIDE)]

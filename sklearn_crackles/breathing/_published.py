@@ -65,7 +65,7 @@ def published_cycles(
 def _envelope(
     sound: FloatArray, sample_rate: float, cutoff: float
 ) -> tuple[FloatArray, float]:
-    """Apply 9.3.1 to 9.3.4, less a division by the maximum that changes nothing."""
+    """Apply sections 9.3.1 to 9.3.4. Their division by the maximum is not needed."""
     curvature = np.abs(savgol(sound, sample_rate, derivative=2))
     curvature -= curvature.min()
     np.minimum(curvature, np.percentile(curvature, _CLIP_PERCENTILE), out=curvature)
@@ -76,7 +76,7 @@ def _envelope(
 
 
 def _onsets(envelope: FloatArray, peaks: IntArray, rate: float) -> IntArray:
-    """Apply steps (ii) to (v) of 9.3.5."""
+    """Apply steps (ii) to (v) of section 9.3.5."""
     valleys = find_peaks(-envelope)[0]
     valleys = valleys[envelope[valleys] < envelope.mean()]
     valleys = np.concatenate([[0], valleys, [envelope.size - 1]])

@@ -114,7 +114,8 @@ def make_ipf_cohort(
     for number in range(n_patients):
         patient, has_ipf = f"P{number + 1:03d}", number % 2
         median, lungs = _draw_lungs(differ_in, has_ipf, rng)
-        if differ_in == "count" or not has_ipf:  # Else that of the patient before.
+        # With "profile", a patient with IPF keeps the count of the patient before.
+        if differ_in == "count" or not has_ipf:
             count = median * rng.lognormal(0, _PATIENT_SPREAD)
         period = rng.uniform(2.2, 3.6)
         for visit, site in np.ndindex(n_visits, n_sites):

@@ -6,8 +6,8 @@ from scipy.linalg import solve_toeplitz
 
 from .._typing import BoolArray, FloatArray, IntArray
 
-# Seconds: the model's memory, the sound on each side that it is fitted to, and the
-# stretch whose gaps share a model.
+# In seconds: the model's order, the sound on each side of a gap that it is fitted to,
+# and the length of a stretch whose gaps share one model.
 _MEMORY, _CONTEXT, _STRETCH = 0.005, 0.15, 0.5
 _MAX_ORDER = 100
 
@@ -31,13 +31,13 @@ def inpaint(x: FloatArray, gaps: IntArray, sample_rate: float, n_fits: int = 3) 
     The new samples minimise the prediction error of an autoregressive model, which is
     refitted to them in turn (Janssen's method). ``gaps`` are in order and separate.
     """
+    if len(gaps) == 0:
+        return
     order = int(np.clip(_MEMORY * sample_rate, 2, _MAX_ORDER))
     context = round(_CONTEXT * sample_rate)
     stretch = gaps[:, 0] // (_STRETCH * sample_rate)
     starts, stops = gaps.T.copy()
-    for own in (
-        np.split(gaps, np.flatnonzero(np.diff(stretch)) + 1) if len(gaps) else ()
-    ):
+    for own in np.split(gaps, np.flatnonzero(np.diff(stretch)) + 1):
         first, stop = own[0, 0], own[-1, 1]
         start = max(first - context, 0)
         piece = x[start : stop + context]

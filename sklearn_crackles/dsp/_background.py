@@ -32,7 +32,7 @@ class Background(NamedTuple):
         return self.energy.take((time * _RATE).round().astype(np.intp), mode="clip")
 
     def along(self, n_samples: int, sample_rate: float) -> FloatArray:
-        """Do the same, faster, for every sample of a sound."""
+        """Return the energy at every sample of a sound, faster than :meth:`at`."""
         edges = np.ceil((np.arange(1, self.energy.size) - 0.5) * sample_rate / _RATE)
         edges = edges.astype(np.intp).clip(max=n_samples)
         return np.repeat(self.energy, np.diff(edges, prepend=0, append=n_samples))
@@ -51,11 +51,11 @@ def running_background(values: FloatArray, rate: float = _RATE) -> FloatArray:
 def _sampled_envelope(
     x: FloatArray, sample_rate: float, cutoff: float | None
 ) -> FloatArray:
-    """Return the Hilbert energy envelope at each millisecond, and nowhere between."""
+    """Compute the Hilbert energy envelope only at each millisecond."""
     size = fft.next_fast_len(x.size, real=True)
     spectrum = fft.rfft(x - x.mean(), size)
     if size % 2 == 0:
-        spectrum[-1] /= 2  # Half the rate is as much a negative frequency.
+        spectrum[-1] /= 2  # The Nyquist bin is half a negative frequency.
     if cutoff is not None:  # HEE's high-pass: 3rd order, forwards and backwards.
         steep = fft.rfftfreq(size, cutoff / sample_rate) ** 6
         spectrum *= steep / (1 + steep)

@@ -45,7 +45,7 @@ def sliding_entropy(x: ArrayLike, window: int, *, n_levels: int = 6) -> FloatArr
 
 
 def entropy_in_range(x: FloatArray, window: int, n_levels: int) -> FloatArray:
-    """Do the same with levels that divide 0 to 1; the outer two take what is beyond."""
+    """Compute :func:`sliding_entropy` with levels from 0 to 1, clipping the rest."""
     levels = (x * n_levels).clip(0, n_levels - 1).astype(np.intp)
     return _slide(levels, n_levels, entr(np.arange(window + 1) / window))
 

@@ -105,7 +105,7 @@ def band_envelopes(
 def iter_band_envelopes(
     sound: FloatArray, bands: Sequence[tuple[float, float]], **options: Any
 ) -> Iterator[FloatArray]:
-    """Yield the same rows; those of a long sound are made only when asked for."""
+    """Yield the rows of :func:`band_envelopes`, one at a time for a long sound."""
     if sound.size <= _SAMPLES_AT_ONCE:
         yield from band_envelopes(sound, bands, **options)
     else:

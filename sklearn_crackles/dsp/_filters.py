@@ -15,11 +15,11 @@ SAVGOL_ORDER = 4
 
 # Samples filtered at a time, so that a long sound needs no working copies.
 _BLOCK = 2**16
-# Samples on either side from which a new one is interpolated.
-_REACH = 10
-
-# Samples filtered at a time, so that they stay in the first-level cache.
+# The same for the kernels, so that the samples stay in the first-level cache.
 _KERNEL_BLOCK = 1024
+# Samples on either side from which a new one is interpolated. The kernel needs the
+# number of taps, 2 * _REACH + 1, to be a multiple of three.
+_REACH = 10
 
 
 def unit_peak(x: FloatArray) -> tuple[FloatArray, float]:
@@ -109,7 +109,7 @@ def butterworth(
 def _filter_both_ways(
     x: FloatArray, sections: FloatArray, steady: FloatArray, padding: int
 ) -> None:
-    """Do in place exactly what ``sosfiltfilt`` does."""
+    """Compute ``sosfiltfilt`` in place, in a quarter of its memory."""
     before = 2 * x[0] - x[1 : padding + 1][::-1]
     after = 2 * x[-1] - x[::-1][1 : padding + 1]
     blocks = [x[first : first + _BLOCK] for first in range(0, x.size, _BLOCK)]
@@ -194,7 +194,9 @@ def upsample(
     factor = int(np.ceil(minimum_rate / sample_rate))
     if factor == 1:
         return x, sample_rate
-    return interpolate(x, _interpolation_taps(factor)), sample_rate * factor
+    dense, padded = np.empty((x.size, factor)), np.pad(np.asarray(x, float), _REACH)
+    _interpolate(padded, _interpolation_taps(factor), dense)
+    return dense.ravel(), sample_rate * factor
 
 
 def filter_symmetric(
@@ -237,24 +239,13 @@ def _correlate(
             block[i] = total[i] if abs(total[i]) > flat else 0.0
 
 
-def interpolate(x: FloatArray, taps: FloatArray) -> FloatArray:
-    """Make a sample with each row of taps for each of ``x``, keeping exact zeros.
-
-    A row has an odd multiple of three taps, as they are summed three to a pass.
-    """
-    dense = np.empty((x.size, len(taps)))
-    _interpolate(np.pad(np.asarray(x, np.float64), taps.shape[1] // 2), taps, dense)
-    return dense.ravel()
-
-
 @kernel
 def _interpolate(padded: FloatArray, taps: FloatArray, dense: FloatArray) -> None:
+    """Fill a column of ``dense`` with each row of taps, summing three to a pass."""
     total = np.empty(_KERNEL_BLOCK)
     for start in range(0, len(dense), _KERNEL_BLOCK):
-        block, own = (
-            dense[start : start + _KERNEL_BLOCK],
-            padded[start + taps.shape[1] // 2 :],
-        )
+        block = dense[start : start + _KERNEL_BLOCK]
+        own = padded[start + taps.shape[1] // 2 :]
         for phase in range(len(taps)):
             total[:] = 0
             for k in range(0, taps.shape[1], 3):

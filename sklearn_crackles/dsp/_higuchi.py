@@ -68,7 +68,7 @@ def sliding_higuchi(x: ArrayLike, window: int, *, k_max: int = 10) -> FloatArray
 def higuchi_over_noise(
     x: FloatArray, window: int, k_max: int, noise_step: float
 ) -> FloatArray:
-    """Do the same after adding the curve lengths of white noise to each window's.
+    """Compute :func:`sliding_higuchi` with the curve lengths of white noise added.
 
     ``noise_step`` is the noise's mean step from one sample to another. The dimension
     is 2 where the signal is faint beside it, and the signal's own where it is loud.

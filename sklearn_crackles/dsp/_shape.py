@@ -14,7 +14,7 @@ _LEADING_SHARE = 0.3
 # The crackle starts where its first flank has this share of its steepest slope.
 _FOOT_SLOPE = 0.2
 # No deflection of a crackle lasts longer than this many seconds.
-LONGEST_DEFLECTION = 0.015
+_LONGEST_DEFLECTION = 0.015
 # Long sound is upsampled in pieces of this many seconds, with a margin on each side.
 _PIECE, _MARGIN = 60.0, 0.2
 
@@ -22,6 +22,7 @@ _PIECE, _MARGIN = 60.0, 0.2
 _SURROUNDINGS = 0.05
 # The median magnitude of Gaussian noise, as a share of its RMS.
 _MEDIAN_TO_RMS = 0.6745
+# The limit on a peak over the breath's RMS, which is 0 in a separated sound.
 _LOUDEST = 1000.0
 # A crackle rings on while its deflections exceed both of these: a share of its
 # highest peak, and a multiple of the breath's RMS.
@@ -42,7 +43,7 @@ class CrackleShapes(NamedTuple):
     ldw: FloatArray
 
 
-class Piece(NamedTuple):
+class _Piece(NamedTuple):
     """Upsampled sound from sample ``shift`` on, and the spans (``rows``) in it."""
 
     x: FloatArray
@@ -85,17 +86,19 @@ def measure_shapes(
         ``start``, ``idw``, ``two_cycle_duration`` and ``ldw``, in seconds.
     """
     shapes = np.empty((4, len(onset)))
-    for piece in dense_pieces(x, sample_rate, np.asarray(onset), np.asarray(offset)):
-        longest = int(LONGEST_DEFLECTION * piece.rate)
+    for piece in _upsampled_pieces(
+        x, sample_rate, np.asarray(onset), np.asarray(offset)
+    ):
+        longest = int(_LONGEST_DEFLECTION * piece.rate)
         own = _measure(piece.x, piece.first, piece.stop, longest, float(max_widening))
         own[0] += piece.shift
         shapes[:, piece.rows] = own / piece.rate
     return CrackleShapes(*shapes)
 
 
-def dense_pieces(
+def _upsampled_pieces(
     x: FloatArray, sample_rate: float, onset: FloatArray, offset: FloatArray
-) -> Iterator[Piece]:
+) -> Iterator[_Piece]:
     """Upsample the sound around some spans, a minute at a time to spare memory."""
     minute = onset // _PIECE
     for rows in (np.flatnonzero(minute == one) for one in np.unique(minute)):
@@ -105,7 +108,7 @@ def dense_pieces(
         shift = int(low) * round(rate / sample_rate)
         first = (np.round(onset[rows] * rate) - shift).clip(0, dense.size - 1)
         stop = (np.round(offset[rows] * rate) - shift).clip(first + 1, dense.size)
-        yield Piece(
+        yield _Piece(
             dense, rate, shift, rows, first.astype(np.intp), stop.astype(np.intp)
         )
 
@@ -116,13 +119,13 @@ def _measure(
 ) -> FloatArray:
     shapes = np.empty((4, first.size))
     for event in range(first.size):
-        largest = highest(x, first[event], stop[event])
+        largest = _highest(x, first[event], stop[event])
         leading, n_before = _leading_peak(x, largest, longest)
         bounds = np.empty(5)
         bounds[0] = _foot(x, leading, longest)
         inside = leading
         for k in range(1, 5):
-            bounds[k], inside = next_crossing(x, inside, 1, longest)
+            bounds[k], inside = _next_crossing(x, inside, 1, longest)
         widths = bounds[1:] - bounds[:-1]
         for k in range(max(2, n_before + 1), 4):
             if widths[k - 1] > 0:
@@ -135,7 +138,7 @@ def _measure(
 
 
 @kernel
-def highest(x: FloatArray, low: int, high: int) -> int:
+def _highest(x: FloatArray, low: int, high: int) -> int:
     """Find the sample of largest magnitude in a span, or its start if it is empty."""
     best = low
     for i in range(low, high):
@@ -145,7 +148,7 @@ def highest(x: FloatArray, low: int, high: int) -> int:
 
 
 @kernel
-def next_crossing(x: FloatArray, i: int, step: int, longest: int) -> tuple[float, int]:
+def _next_crossing(x: FloatArray, i: int, step: int, longest: int) -> tuple[float, int]:
     """Walk from a sample to the next zero crossing; give it and the sample past it."""
     for _ in range(longest):
         if x[i] == 0 or not 0 <= i + step < x.size:
@@ -161,8 +164,8 @@ def _leading_peak(x: FloatArray, largest: int, longest: int) -> tuple[int, int]:
     """Find the peak of the first deflection, and how many precede the largest."""
     peak = largest
     for n_before in range(2):
-        start, i = next_crossing(x, peak, -1, longest)
-        width = next_crossing(x, peak, 1, longest)[0] - start
+        start, i = _next_crossing(x, peak, -1, longest)
+        width = _next_crossing(x, peak, 1, longest)[0] - start
         # Climb the deflection before; its far side may merge into slow breath sound.
         top, limit = i, max(int(start - width), 0)
         while i > limit and x[i] * x[peak] < 0:
@@ -218,7 +221,7 @@ def measure_deflections(
     measures = np.full((len(Deflections._fields), len(start)), np.nan)
     known = np.flatnonzero((idw > 0) & (two_cycle_duration > 0))
     onset, offset = start[known], (start + two_cycle_duration)[known]
-    for piece in dense_pieces(x, sample_rate, onset, offset):
+    for piece in _upsampled_pieces(x, sample_rate, onset, offset):
         rows = known[piece.rows]
         measures[:, rows] = _measure_heights(
             piece.x, piece.first, piece.stop, idw[rows] * piece.rate, float(piece.rate)
@@ -231,13 +234,13 @@ def _measure_heights(
     x: FloatArray, first: IntArray, stop: IntArray, idw: FloatArray, rate: float
 ) -> FloatArray:
     measures = np.full((6, first.size), np.nan)
-    radius, longest = int(_SURROUNDINGS * rate), int(LONGEST_DEFLECTION * rate)
+    radius, longest = int(_SURROUNDINGS * rate), int(_LONGEST_DEFLECTION * rate)
     for event in range(first.size):
         low, high = first[event], stop[event]
-        leading = highest(x, low, min(low + int(idw[event]) + 1, high))
+        leading = _highest(x, low, min(low + int(idw[event]) + 1, high))
         if x[leading] == 0:
             continue
-        peak = abs(x[highest(x, low, high)])
+        peak = abs(x[_highest(x, low, high)])
         # A median, so that neither this crackle nor its neighbours count as breath.
         around = np.abs(x[max(low - radius, 0) : high + radius : 4])
         breath = max(np.median(around) / _MEDIAN_TO_RMS, peak / _LOUDEST)
@@ -260,8 +263,8 @@ def _walk(x: FloatArray, i: int, longest: int) -> tuple[FloatArray, FloatArray]:
     """Give the end and the height of each deflection from the one at a sample on."""
     ends, heights = np.empty(_MOST_DEFLECTIONS), np.empty(_MOST_DEFLECTIONS)
     for k in range(_MOST_DEFLECTIONS):
-        ends[k], after = next_crossing(x, i, 1, longest)
-        heights[k] = abs(x[highest(x, i, after)])
+        ends[k], after = _next_crossing(x, i, 1, longest)
+        heights[k] = abs(x[_highest(x, i, after)])
         i = after
     return ends, heights
 

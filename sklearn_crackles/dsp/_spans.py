@@ -10,13 +10,14 @@ SHORTEST_SILENCE = 0.05
 
 # Steps under this share of the sound's range are the rounding of a resampler.
 _FLAT = 1e-6
-# Seconds that a stretch of recorded sound lasts, and a crackle among zeros does not.
+# Recorded sound goes on for at least this many seconds; a lone crackle does not.
 _SHORTEST_SOUND = 0.2
-# The least ratio of its usual step to a large one.
+# In recorded sound, the median step is at least this share of the 95th percentile.
 _LEAST_FILL = 0.01
 # Seconds over which a resampler or a codec smears the edge of a silence.
 _SMEAR = 0.05
-# Seconds: the shortest silence at an end, as codecs add, and the longest clipped top.
+# In seconds: the shortest silence that counts at either end, where codecs add some, and
+# the longest flat stretch at the extreme value that is taken for clipping.
 _SHORTEST_LEAD, _LONGEST_CLIP = 0.01, 0.5
 _BLOCK = 2**18
 
@@ -97,9 +98,9 @@ def flat_runs(x: FloatArray, tolerance: float = 0) -> np.ndarray:
 
 
 def _may_hold_silence(x: FloatArray, sample_rate: float) -> bool:
-    """Rule out most recordings at a glance, by four samples to a shortest silence."""
-    glance = x[:: max(int(SHORTEST_SILENCE * sample_rate / 4), 1)]
-    is_flat = np.abs(np.diff(glance)) <= 10 * _FLAT * np.ptp(glance)
+    """Rule out most recordings cheaply, from four samples per shortest silence."""
+    sparse = x[:: max(int(SHORTEST_SILENCE * sample_rate / 4), 1)]
+    is_flat = np.abs(np.diff(sparse)) <= 10 * _FLAT * np.ptp(sparse)
     lead = max(round(_SHORTEST_LEAD * sample_rate), 2)
     has_lead = np.ptp(x[:lead]) == 0 or np.ptp(x[-lead:]) == 0
     return has_lead or bool((is_flat[:-2] & is_flat[1:-1] & is_flat[2:]).any())

@@ -8,7 +8,7 @@ from .._typing import FloatArray
 from ._background import Background
 from ._envelopes import ANALYSIS_RATE
 
-# In hertz. Below this band lie heart sounds, and above it many stethoscopes are deaf.
+# In hertz. Below this band lie heart sounds, and many stethoscopes stop above it.
 _LOW, _HIGH = 150, 700
 # The share of the spectrum's range in decibels that is removed. What is left favours
 # the low tones, where the coarse crackles of adults lie.

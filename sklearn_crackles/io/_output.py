@@ -20,7 +20,7 @@ _NEGATIVE_NUMBER = re.compile(r"-\d+([.,]\d+)?(e[-+]\d+)?")
 
 @contextmanager
 def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a draft that replaces ``path`` only once it is complete."""
+    """Open a temporary file that replaces ``path`` only once it is complete."""
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{uuid.uuid4().hex}.part")

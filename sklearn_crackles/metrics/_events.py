@@ -122,10 +122,8 @@ def cycle_scores(
     check_number("min_iou", min_iou, 0, 1, closed="left")
     true, found = _intervals(marked)[:, np.newaxis], _intervals(detected)
     earlier, later = np.minimum(true, found), np.maximum(true, found)
-    intersection, hull = (
-        earlier[..., 1] - later[..., 0],
-        later[..., 1] - earlier[..., 0],
-    )
+    intersection = earlier[..., 1] - later[..., 0]
+    hull = later[..., 1] - earlier[..., 0]
     partner = maximum_bipartite_matching(csr_matrix(intersection > min_iou * hull))
     return MatchScores(len(true), len(found), int((partner >= 0).sum()))
 

@@ -99,7 +99,8 @@ class LungSoundFilter(SoundStep):
         if not self.whiten:
             samples = clear.spread(self._cached(self._filter, clear.sound), rate)
             if recording.artefacts is not None and clear.sound is not recording:
-                # Filtered apart, the artefacts stay audible but ring into nothing else.
+                # The artefacts are filtered separately, so that they stay audible and
+                # their ringing does not reach the clear sound.
                 loud = np.resize(self._filter(recording), samples.size)
                 for first, stop in np.round(recording.artefacts * rate).astype(np.intp):
                     samples[first:stop] = loud[first:stop]

@@ -43,12 +43,12 @@ MIN_SEPARATION = 0.0075
 _EDGE = 0.01
 # A peak under this share of one within 20 ms is that one's echo in the filters.
 _MASKED_SHARE = 0.1
-# Even a clean crackle has a tail; under this share of its peak it is no ringing.
+# Even a clean crackle has a tail. Under this share of its peak, that is not ringing.
 TAIL_SHARE = 0.02
 _COMPANY_RADIUS = 0.2
 
 INTERCEPT = -14.74
-#: Each cue is the logarithm of a ratio.
+#: The weight of each cue, and the ratio of which it is the logarithm.
 WEIGHTS = {
     "contrast": 5.44,  # The peak to its background.
     "top_contrast": 1.06,  # The same from 1,000 to 1,800 Hz.

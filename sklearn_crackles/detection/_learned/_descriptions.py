@@ -51,7 +51,8 @@ _ENVELOPE_EDGES_MS = np.array([-30, -15, -8, -4.5, -1.5, 1.5, 4.5, 8, 13, 20, 35
 _SURROUNDING_LAGS = np.array([-0.8, -0.4, -0.2, -0.1, 0.1, 0.2, 0.4, 0.8])
 _MOVEMENT_EDGES = np.array([8, 31, 62, 156, 469])
 _MOVEMENT_FRAME, _MOVEMENT_RATE = 512, 25
-# Digital silence: a share of the usual step between samples, then two times in seconds.
+# Digital silence has steps under this share of the median step, lasts at least this
+# many seconds, and rules out the candidates within this many seconds of it.
 _SILENT, _SHORTEST_SILENCE, _SILENCE_REACH = 0.003, 0.03, 0.05
 
 # Frames a second in which moments are compared.
@@ -59,6 +60,7 @@ _MOMENT_RATE = 10
 # Frames on either side of a moment that are compared, and that its matches avoid.
 _REACH = 8
 _TAPER = np.sqrt(np.hanning(2 * _REACH + 5)[2:-2])
+# Below any likeness, so it marks the moments that may not be matched again.
 _TAKEN = -2.0
 
 

@@ -29,6 +29,7 @@ N_OWN = len(_RADII)
 _UNITS = np.array([0.1, 0.2, 0.4, 0.7, 1.0] + [0.3] * N_MATCHES)
 # Long sound is judged in blocks, which follows a moved stethoscope and spares memory.
 _BLOCK, _MARGIN = 32 * ANALYSIS_RATE, 3 * ANALYSIS_RATE
+# Peaks that two blocks find within this many seconds are one peak.
 _SAME_PEAK = 0.003
 
 
@@ -74,7 +75,7 @@ def judge_blocks(
         first = max(start - _MARGIN, 0)
         found = describe(x[first : stop + _MARGIN])
         time = first / ANALYSIS_RATE + found.time
-        # The blocks overlap slightly, lest a peak on the border be lost to both.
+        # The blocks overlap slightly, so that a peak on their border is not lost.
         earliest = max(last + _SAME_PEAK, start / ANALYSIS_RATE - _SAME_PEAK)
         kept = (time > earliest) & (time < stop / ANALYSIS_RATE)
         last = time[kept].max(initial=last)
@@ -88,8 +89,8 @@ def log_odds(found: Descriptions, ensemble: Ensemble) -> FloatArray:
         run_networks(found.inputs, around, ensemble.networks, kind).mean(axis=0)
         for kind in ("textbook", "clinical")
     )
-    # The linear scorer is too simple to have learned any patient or stethoscope. It
-    # would take the flank of a crackle for another, so there it may only vote against.
+    # The linear scorer is too simple to overfit a patient or a stethoscope. It takes
+    # the flank of a crackle for a second one, so there it may only lower the score.
     linear = ensemble.linear.log_odds(found.inputs[:, : GROUPS["cues"]].astype(float))
     linear = np.where(found.is_tallest, linear, np.minimum(linear, clinical))
     return np.maximum(textbook, (2 * clinical + linear) / 3)
