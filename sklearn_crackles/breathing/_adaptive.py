@@ -1,5 +1,7 @@
 """Breath cycles at whatever rate the patient breathes, by following their phase."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Breath cycles from the second derivative (Pal 2021, chapter 9)."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.signal import find_peaks
 

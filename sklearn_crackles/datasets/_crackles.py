@@ -1,5 +1,7 @@
 """The test signals of Pal (2021), chapter 3."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

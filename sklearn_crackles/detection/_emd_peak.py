@@ -1,5 +1,7 @@
 """The EMD energy peak detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import islice
 

@@ -1,5 +1,7 @@
 """The fractal dimension detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

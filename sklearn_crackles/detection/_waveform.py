@@ -1,5 +1,7 @@
 """The thesis's nine waveform rules."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

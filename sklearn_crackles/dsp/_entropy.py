@@ -1,5 +1,7 @@
 """Local entropy in a sliding window."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr

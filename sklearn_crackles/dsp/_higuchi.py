@@ -1,5 +1,7 @@
 """Higuchi's fractal dimension in a sliding window."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

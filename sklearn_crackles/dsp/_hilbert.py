@@ -5,6 +5,8 @@ same transform is a set of short ones over the columns of a table, a rotation of
 entry, and short ones over its rows (the four-step algorithm).
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

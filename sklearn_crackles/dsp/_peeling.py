@@ -1,5 +1,7 @@
 """Katz's fractal dimension, the peeling of its peaks (FDPP), and when to stop."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

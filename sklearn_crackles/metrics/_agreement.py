@@ -1,5 +1,7 @@
 """Agreement between repeated measurements of the same patients."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

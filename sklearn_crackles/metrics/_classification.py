@@ -1,5 +1,7 @@
 """Scores of labels that scikit-learn lacks."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

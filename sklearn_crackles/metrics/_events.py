@@ -1,5 +1,7 @@
 """Scores of detected crackles and breaths against marked ones."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 

@@ -1,5 +1,7 @@
 """Confidence intervals that treat the patient as the unit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

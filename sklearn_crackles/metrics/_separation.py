@@ -1,5 +1,7 @@
 """How well a separator recovers known crackles (Pal 2021, section 6.3)."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the separators share: the result, the outer loop and the estimator."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,5 +1,7 @@
 """The empirical mode decomposition - fractal dimension filter."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._typing import FloatArray, Memory

@@ -1,5 +1,7 @@
 """The iterative envelope mean - fractal dimension filter."""
 
+from __future__ import annotations
+
 from .._typing import FloatArray, Memory
 from .._validation import check_number
 from ..dsp._envelope_mean import subtract_envelope_mean

@@ -1,5 +1,7 @@
 """The wavelet packet stationary - non-stationary filter."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._typing import FloatArray, Memory

@@ -1,5 +1,7 @@
 """The wavelet transform - fractal dimension filter."""
 
+from __future__ import annotations
+
 from .._typing import FloatArray, Memory
 from .._validation import check_number, check_wavelet
 from ..dsp._peeling import StoppingRule, fractal_mask

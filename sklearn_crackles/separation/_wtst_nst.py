@@ -1,5 +1,7 @@
 """The wavelet transform stationary - non-stationary filter."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._typing import FloatArray, Memory

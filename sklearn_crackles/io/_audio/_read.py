@@ -1,5 +1,7 @@
 """Reading one channel of a sound file, in little more memory than the result."""
 
+from __future__ import annotations
+
 import mmap
 import os
 import tempfile
