@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import FloatArray, IntArray
+from .._typing import BoolArray, FloatArray, IntArray
 from ._filters import (
     SAVGOL_ORDER,
     SAVGOL_WINDOW,
@@ -28,8 +28,7 @@ def subtract_envelope_mean(x: FloatArray, sample_rate: float) -> FloatArray:
         return np.zeros(x.size)
     padded = np.pad(x, window // 2, mode="reflect")
     curvature = filter_symmetric(padded, savgol_taps(window, SAVGOL_ORDER, 2), _FLAT)
-    # The slope can turn at each zero of the curvature, and where its sign changes.
-    turns = 1 + np.flatnonzero(curvature[1:-2] * curvature[2:-1] <= 0)
+    turns = 1 + np.flatnonzero(_may_turn(curvature[1:-1]))
     knots = np.empty((2, 2, turns.size + 2))
     counts = _find_knots(
         padded, savgol_taps(window, SAVGOL_ORDER, 0), curvature, turns, *knots
@@ -40,6 +39,15 @@ def subtract_envelope_mean(x: FloatArray, sample_rate: float) -> FloatArray:
         times, values = knots[:, row, :count]
         _add_spline(residue, times, -0.5 * values)
     return residue
+
+
+@kernel
+def _may_turn(curvature: FloatArray) -> BoolArray:
+    """Mark each zero, and the sample before each change of sign."""
+    marks = np.empty(curvature.size - 1, dtype=np.bool_)
+    for i in range(marks.size):
+        marks[i] = curvature[i] * curvature[i + 1] <= 0
+    return marks
 
 
 @kernel

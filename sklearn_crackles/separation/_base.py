@@ -14,6 +14,7 @@ from .._core._steps import fill_docstring
 from .._typing import FloatArray, Signals
 from .._validation import check_number, check_option
 from ..dsp._filters import unit_peak
+from ..dsp._jit import kernel
 from ..dsp._peeling import STOPPING_RULES, StoppingRule
 from ..recording import Recording
 
@@ -75,10 +76,13 @@ class Pass(NamedTuple):
     n_peel_iter: int = 0
 
 
+@kernel
 def mean_square(x: FloatArray) -> float:
     """Return the energy that the stopping rules compare."""
-    # np.dot would start BLAS threads beside the user's jobs.
-    return float(np.einsum("i,i", x, x)) / x.size
+    total = 0.0  # np.dot would start BLAS threads beside the user's jobs.
+    for i in range(x.size):
+        total += x[i] * x[i]
+    return total / x.size
 
 
 def separate_repeatedly(
