@@ -4,6 +4,7 @@ The caller looks each result up in the store, and sends only the misses to jobli
 hit costs no reading and no trip to a worker, with threads, processes and Dask alike.
 """
 
+import importlib
 import os
 import random
 import sys
@@ -239,7 +240,7 @@ def _check_cluster(client: Any, files: list[str]) -> None:
     # An inner function travels as code, so it runs without this version of the package.
     def survey() -> tuple[str, list[str]]:
         try:
-            from sklearn_crackles import __version__ as version
+            version = importlib.import_module("sklearn_crackles").__version__
         except ImportError:
             version = "none"
         return version, [file for file in files if not os.access(file, os.R_OK)]
