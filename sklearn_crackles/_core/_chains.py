@@ -172,10 +172,17 @@ def run_all_but_last(pipeline: Pipeline, X: Any) -> Any:
 
 def run_to_last_step(estimator: Any, X: Any, method: str) -> tuple[Any, Any]:
     """Return the last step, which must have a method, and what it would be given."""
+    pipelines = []
     while isinstance(estimator, Pipeline):
-        estimator, X = estimator[-1], run_all_but_last(estimator, X)
+        pipelines.append(estimator)
+        estimator = estimator[-1]
+    # Check first, or the earlier steps would complain of X when the fault is here.
     if not hasattr(estimator, method):
         raise TypeError(
-            f"This needs a last step with a {method} method; got {estimator!r}."
+            f"This needs a last step with a {method} method; got {estimator!r}. If the "
+            "step is inside a model, such as model[0].transformer of a ready pipeline "
+            "or best_estimator_ of a fitted search, pass that part."
         )
+    for pipeline in pipelines:
+        X = run_all_but_last(pipeline, X)
     return estimator, X
