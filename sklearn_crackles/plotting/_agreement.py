@@ -1,11 +1,23 @@
 """The Bland-Altman plot."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from ..detection._measures import ANY_MEASURE
 from ..metrics import BlandAltman, bland_altman
-from ._common import COARSE, FINE, SOUND, make_axes, plain
+from ._common import (
+    COARSE,
+    FINE,
+    SOUND,
+    make_axes,
+    plain,
+    title_of,
+    with_unit,
+    words_of,
+)
 
 
 class AgreementDisplay:
@@ -19,7 +31,8 @@ class AgreementDisplay:
     agreement : BlandAltman
         From ``metrics.bland_altman``.
     name : str, default=None
-        What the measure is called, as the title.
+        What the measure is called, as the title. The name of a measure's column, such
+        as ``"inspiratory_crackle_rate"``, also puts its unit on the axes.
 
     Attributes
     ----------
@@ -81,9 +94,11 @@ class AgreementDisplay:
                 transform=self.ax_.get_yaxis_transform(),
             )
         self.ax_.axhline(0, color=SOUND, linewidth=0.5, linestyle=":")
+        name = self.name or ""
+        unit = words_of(name)[1]
         self.ax_.set(
-            title=plain(self.name or ""),
-            xlabel=f"Mean of the two measurements ({result.mean.size} pairs)",
-            ylabel="Second minus first",
+            title=plain(title_of(name) if name in ANY_MEASURE else name),
+            xlabel=with_unit(f"Mean of each of {result.mean.size} pairs", unit),
+            ylabel=with_unit("Second minus first measurement", unit),
         )
         return self

@@ -4,41 +4,47 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from .._core import check_recordings, load
-from .._core._chains import setting
+from .._core import check_recordings
+from .._core._chains import setting, steps_of
+from .._core._input import Item
 from .._typing import FloatArray
 from ..dsp._presenting import extremes
-from ..recording import Recording
+from ..patients import PatientAverage
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 SOUND, FINE, COARSE = "#444444", "#D55E00", "#0072B2"
 INSPIRATION, EXPIRATION = "#009E73", "#E69F00"
+PALETTE = (COARSE, FINE, INSPIRATION, "#CC79A7", EXPIRATION, "#56B4E9")
 
 _MOST_POINTS = 8000
-# The measures whose names do not read well once their underscores are spaces.
-_TITLES = {
-    "n_crackles": "number of crackles",
-    "n_breaths": "number of breaths",
-    "fine_share": "share of fine crackles",
-    "median_idw": "median IDW (s)",
-    "median_2cd": "median 2CD (s)",
-    "early_inspiratory_share": "share in early inspiration",
-    "middle_inspiratory_share": "share in mid-inspiration",
-    "late_inspiratory_share": "share in late inspiration",
-    "expiratory_share": "share in expiration",
-    "crackling_start": "first crackle's place in inspiration",
-    "crackling_end": "last crackle's place in inspiration",
-    "median_spacing": "time between crackles (s)",
-    "repeatability": "likeness from breath to breath",
-    "positive_share": "share with positive polarity",
-    "pitch_spread": "relative spread of pitch",
-    "median_pitch": "pitch (Hz)",
-    "median_amplitude": "amplitude over the breath sound's",
-    "median_zero_crossings": "zero crossings of a crackle",
-    "median_t2_t1": "width of 2nd deflection over 1st",
-    "median_a2_a1": "height of 2nd deflection over 1st",
-    "median_a3_a1": "height of 3rd deflection over 1st",
+#: The words and the unit of each measure, for every plot, page and printout. One that
+#: is not listed, such as ``crackles_per_breath``, says both in its name.
+MEASURE_WORDS = {
+    "inspiratory_crackle_rate": ("inspiratory crackle rate", "crackles/s"),
+    "breathing_rate": ("breathing rate", "breaths/min"),
+    "n_crackles": ("number of crackles", ""),
+    "n_breaths": ("number of breaths", ""),
+    "fine_share": ("share of fine crackles", ""),
+    "median_idw": ("median IDW", "s"),
+    "median_2cd": ("median 2CD", "s"),
+    "early_inspiratory_share": ("share in early inspiration", ""),
+    "middle_inspiratory_share": ("share in mid-inspiration", ""),
+    "late_inspiratory_share": ("share in late inspiration", ""),
+    "expiratory_share": ("share in expiration", ""),
+    "crackling_start": ("first crackle's place in inspiration", ""),
+    "crackling_end": ("last crackle's place in inspiration", ""),
+    "median_spacing": ("time between crackles", "s"),
+    "repeatability": ("likeness from breath to breath", ""),
+    "positive_share": ("share with positive polarity", ""),
+    "pitch_spread": ("relative spread of pitch", ""),
+    "median_pitch": ("pitch", "Hz"),
+    "median_amplitude": ("amplitude over the breath sound's", ""),
+    "median_zero_crossings": ("zero crossings of a crackle", ""),
+    "median_t2_t1": ("width of 2nd deflection over 1st", ""),
+    "median_a2_a1": ("height of 2nd deflection over 1st", ""),
+    "median_a3_a1": ("height of 3rd deflection over 1st", ""),
 }
 
 
@@ -54,9 +60,17 @@ def make_axes(ax: Any, n_rows: int, size: tuple[float, float]) -> tuple[Any, Any
     return axes[0].figure, axes if n_rows > 1 else axes[0]
 
 
-def one_recording(sound: Any, estimator: Any) -> Recording:
-    """Return a Recording for a path, or for an array at the estimator's rate."""
-    return load(check_recordings([sound], setting("sample_rate", estimator))[0])
+def steps_up_to(kind: type, estimator: Any, X: Any) -> tuple[Pipeline, list[Item]]:
+    """Return a model's steps up to the last of a kind, and ``X`` at the model's rate.
+
+    A search gives its best model, and a model of patients its steps for one recording.
+    """
+    steps = steps_of(getattr(estimator, "best_estimator_", estimator)) or [estimator]
+    if isinstance(first := steps[0], PatientAverage):
+        steps = steps_of(first._fitted_transformer())
+    ends = [k + 1 for k, step in enumerate(steps) if isinstance(step, kind)]
+    chain = make_pipeline(*steps[: max(ends, default=None)])
+    return chain, check_recordings(X, setting("sample_rate", chain, first))
 
 
 def plain(text: object) -> str:
@@ -109,7 +123,17 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def words_of(column: str) -> tuple[str, str]:
+    """Return what a reader calls a column of measures, and its unit or else ""."""
+    return MEASURE_WORDS.get(column, (column.replace("__", ": ").replace("_", " "), ""))
+
+
+def with_unit(words: str, unit: str) -> str:
+    """Write a label: "pitch (Hz)"."""
+    return f"{words} ({unit})" if unit else words
+
+
 def title_of(column: str, *, capital: bool = True) -> str:
-    """Return what a reader calls a column of measures."""
-    words = _TITLES.get(column, column.replace("__", ": ").replace("_", " "))
-    return words[:1].upper() + words[1:] if capital else words
+    """Return the words and the unit of a column of measures, as one label."""
+    title = with_unit(*words_of(column))
+    return title[:1].upper() + title[1:] if capital else title

@@ -1,15 +1,19 @@
 """One crackle, enlarged."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
 
+from .._core import load
 from .._core._chains import run_to_last_step
+from ..detection import BaseDetector
 from ..dsp._filters import butterworth, upsample
 from ..dsp._presenting import RUMBLE
 from ..events import CrackleEvents
 from ..recording import Recording
-from ._common import COARSE, FINE, SOUND, legend_above, make_axes, one_recording
+from ._common import COARSE, FINE, SOUND, legend_above, make_axes, steps_up_to
 
 # Seconds on either side that let the filters settle.
 _MARGIN = 0.1
@@ -58,8 +62,8 @@ class CrackleDisplay:
 
         Parameters
         ----------
-        estimator : detector or Pipeline
-            A crackle detector, or steps that end in one.
+        estimator : detector, Pipeline or fitted search
+            A crackle detector, or a model with one, such as ``make_ipf_pipeline()``.
         recording : Recording, path or 1-D array
             The sound.
         index : int, default=0
@@ -72,9 +76,8 @@ class CrackleDisplay:
         CrackleDisplay
             The drawn display.
         """
-        detector, X = run_to_last_step(
-            estimator, [one_recording(recording, estimator)], "detect"
-        )
+        steps, (item,) = steps_up_to(BaseDetector, estimator, [recording])
+        detector, X = run_to_last_step(steps, [load(item)], "detect")
         return cls(X[0], detector.detect(X)[0], index=index).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -107,7 +110,7 @@ class CrackleDisplay:
         legend_above(self.ax_, 2)
         kind = f"{crackle.kind[0]} crackle".removeprefix("unknown ").capitalize()
         self.ax_.set_title(f"{kind} at {start:.3f} s", pad=24)
-        self.ax_.set(xlabel="Time from its start (ms)", ylabel="Sound")
+        self.ax_.set(xlabel="Time from its start (ms)", ylabel="Sound (arb. units)")
         return self
 
     def _surroundings(self, start: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,15 +1,18 @@
 """A recording with its crackles and breaths."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._core import load
 from .._core._chains import run_to_last_step
 from .._typing import FloatArray
 from .._validation import check_number
-from ..detection._base import breaths_of
+from ..detection._base import BaseDetector, breaths_of
 from ..dsp._filters import resample, unit_peak
 from ..dsp._presenting import RUMBLE, usual_peak, without_rumble
 from ..events import BreathCycles, CrackleEvents
@@ -24,15 +27,15 @@ from ._common import (
     draw_sound,
     legend_above,
     make_axes,
-    one_recording,
     plain,
+    steps_up_to,
 )
 
 # The spectrogram: its rate and top in hertz, its frame in samples (16 ms).
 _RATE, _TOP, _FRAME = 4000, 1800, 64
-# The least and the most decibels from white to black.
+# The least and the greatest range from white to black, in decibels.
 _DECIBELS = (30, 65)
-# The kinds of more artefacts than this would cover the sound.
+# With more artefacts than this, their names would cover the sound and are left off.
 _MOST_NAMED = 25
 
 
@@ -93,9 +96,9 @@ class DetectionDisplay:
 
         Parameters
         ----------
-        estimator : detector or Pipeline
-            A crackle detector, or steps that end in one. The spans that an
-            ``ArtefactDetector`` among them marks are drawn too.
+        estimator : detector, Pipeline or fitted search
+            A crackle detector, or a model with one, such as ``make_ipf_pipeline()``.
+            The spans that its ``ArtefactDetector`` marks are drawn too.
         recording : Recording, path or 1-D array
             The sound.
         window : (float, float), default=None
@@ -109,8 +112,8 @@ class DetectionDisplay:
         DetectionDisplay
             The drawn display.
         """
-        sound = one_recording(recording, estimator)
-        detector, X = run_to_last_step(estimator, [sound], "detect")
+        steps, (item,) = steps_up_to(BaseDetector, estimator, [recording])
+        detector, X = run_to_last_step(steps, [sound := load(item)], "detect")
         (crackles,) = detector.detect(X)
         cycles = breaths_of(X[0], detector._breath_detector())
         spans, kinds = X[0].artefacts, X[0].artefact_kinds
@@ -137,7 +140,7 @@ class DetectionDisplay:
         _draw_marks(above, self.recording, start, end)
         legend_above(above, 7)
         above.set_title(plain(self.recording.name or ""), loc="left", pad=24)
-        above.set(xlim=(start, end), ylabel=f"Sound above {RUMBLE} Hz")
+        above.set(xlim=(start, end), ylabel=f"Sound above {RUMBLE} Hz\n(arb. units)")
         below.set(xlim=(start, end), xlabel="Time (s)", ylabel="Frequency (Hz)")
         return self
 

@@ -1,17 +1,18 @@
 """A measure, such as crackles per breath, by group."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
+from sklearn.pipeline import make_pipeline
 
-from .._core._chains import run_to_last_step
+from .._core._chains import run_to_last_step, steps_of
 from .._labels import as_column
-from ..classification import NOCBCThresholdClassifier
-from ._common import COARSE, FINE, SOUND, make_axes, plain, title_of
+from ..classification import NOCBCThresholdClassifier, _find_column
+from ._common import COARSE, FINE, SOUND, legend_above, make_axes, plain, title_of
 
 
 class GroupDisplay:
@@ -59,12 +60,13 @@ class GroupDisplay:
         name: str | None = None,
         ax: Any = None,
     ) -> Self:
-        """Draw the column that a fitted threshold classifier reads, and its cut-off.
+        """Draw the column that a threshold classifier reads, and its cut-off.
 
         Parameters
         ----------
-        estimator : NOCBCThresholdClassifier or Pipeline
-            The fitted classifier, or fitted steps that end in one.
+        estimator : NOCBCThresholdClassifier, Pipeline or fitted search
+            The classifier, or a model that ends in one, such as
+            ``make_ipf_pipeline()``. An unfitted classifier has no cut-off to draw.
         X : sequence or array-like
             Its input.
         y : array-like of shape (n_rows,)
@@ -79,18 +81,19 @@ class GroupDisplay:
         GroupDisplay
             The drawn display.
         """
+        estimator = getattr(estimator, "best_estimator_", estimator)
         classifier, table = run_to_last_step(estimator, X, "predict")
         if not isinstance(classifier, NOCBCThresholdClassifier):
             raise TypeError(
                 f"The last step must be a NOCBCThresholdClassifier; got {classifier!r}."
             )
-        check_is_fitted(classifier)
-        values = np.asarray(table, dtype=np.float64)[:, classifier._column_index]
-        if name is None:
-            name = title_of(
-                str(_column_names(estimator, table)[classifier._column_index])
-            )
-        return cls(values, y, threshold=classifier.threshold_, name=name).plot(ax)
+        table, names = np.asarray(table, np.float64), _column_names(estimator, table)
+        if (threshold := getattr(classifier, "threshold_", None)) is None:
+            column = _find_column(classifier.column, names, len(names))
+        else:
+            column = classifier._column_index
+        name = title_of(str(names[column])) if name is None else name
+        return cls(table[:, column], y, threshold=threshold, name=name).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on an Axes, or on a new figure, and return this display."""
@@ -118,15 +121,9 @@ class GroupDisplay:
         self.ax_.set_xticks(range(len(ticks)), ticks)
         self.ax_.set_ylabel(plain(self.name))
         if self.threshold is not None:
-            self.ax_.axhline(
-                self.threshold,
-                color=FINE,
-                linestyle="--",
-                label=f"cut-off {self.threshold:.4g}",
-            )
-            self.ax_.legend(
-                loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0
-            )
+            label = f"cut-off {self.threshold:.4g}"
+            self.ax_.axhline(self.threshold, color=FINE, linestyle="--", label=label)
+            legend_above(self.ax_, 1)
         return self
 
 
@@ -134,14 +131,10 @@ def _column_names(estimator: Any, table: Any) -> list[Any]:
     """Name the columns of the table that reaches the last step."""
     if hasattr(table, "columns"):
         return list(table.columns)
-    steps = []
-    while isinstance(estimator, Pipeline):
-        steps += estimator.steps[:-1]
-        estimator = estimator[-1]
-    width = np.shape(table)[1]
-    if not steps and width == 1:
-        return ["crackles_per_breath"]  # What the classifier is made for.
+    steps, width = steps_of(estimator)[:-1], np.shape(table)[1]
     if steps:
         with suppress(AttributeError, ValueError):  # Not every step names its columns.
-            return list(Pipeline(steps).get_feature_names_out())
+            return list(make_pipeline(*steps).get_feature_names_out())
+    elif width == 1:
+        return ["crackles_per_breath"]  # What the classifier is made for.
     return [f"column {k}" for k in range(width)]

@@ -1,23 +1,17 @@
 """The ROC curves of evaluated models."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any, Self
 
 from ..evaluation._result import Result
-from ._common import (
-    COARSE,
-    EXPIRATION,
-    FINE,
-    INSPIRATION,
-    make_axes,
-    plain,
-    unit_square,
-)
+from ._common import PALETTE, SOUND, make_axes, plain, unit_square
 
 Results = Result | Mapping[str, Result] | Sequence[Result]
 
-_COLORS = (COARSE, FINE, INSPIRATION, "#CC79A7", EXPIRATION, "#56B4E9")
+_DOT = "Decisions at the model's own cut-off"
 
 
 class RocDisplay:
@@ -84,10 +78,12 @@ class RocDisplay:
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on an Axes, or on a new figure, and return this display."""
+        from matplotlib.lines import Line2D
+
         results = self._named()
         self.figure_, self.ax_ = make_axes(ax, 1, (4.8, 4.8))
         self.lines_ = []
-        for (name, result), color in zip(results.items(), cycle(_COLORS)):
+        for (name, result), color in zip(results.items(), cycle(PALETTE)):
             rate, sensitivity, low, high = result.roc_curve.to_numpy().T
             auc = "AUC {:.2f} ({:.2f} to {:.2f})".format(
                 result.auc, *result.auc_interval
@@ -98,8 +94,14 @@ class RocDisplay:
             if self.band:
                 alpha = 0.15 / len(results) ** 0.5
                 self.ax_.fill_between(rate, low, high, facecolor=(color, alpha))
-        unit_square(self.ax_, "1 − specificity", "Sensitivity")
-        self.ax_.legend(loc="lower right", fontsize="small", handlelength=1.2)
+        unit_square(
+            self.ax_,
+            "1 − specificity (share of controls called ill)",
+            "Sensitivity (share of cases found)",
+        )
+        curves, _ = self.ax_.get_legend_handles_labels()
+        dot = Line2D([], [], color=SOUND, marker="o", linestyle="none", label=_DOT)
+        self.ax_.legend(handles=[*curves, dot], loc="lower right", fontsize="small")
         return self
 
     def _named(self) -> Mapping[str, Result]:

@@ -1,8 +1,11 @@
 """A heat map of a search."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from textwrap import fill
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +15,23 @@ from ..evaluation import NestedResult
 from ..evaluation._search import CHANCE, chance_note, names_ending_in
 from ._common import make_axes, plain
 
-# The colours reach at least this far above chance, so that a poor best stays dark.
+# The colours span at least this much above chance, so that weak scores never look good.
 _LEAST_RANGE = 0.3
+_STEPS = {"detect": "Detector", "separate": "Separator", "classify": "Classifier"}
+# The parameters whose names are symbols, or do not give their unit.
+_PARAMETERS = {
+    "m_f": "threshold (× reference level)",
+    "beta1": "stopping level of the envelopes",
+    "beta2": "stopping level of the outer loop",
+    "beta3": "stopping level of the peeling",
+    "window_length": "window length (s)",
+    "min_width": "least width (s)",
+    "min_separation": "least separation (s)",
+    "max_idw": "longest IDW (s)",
+    "max_2cd": "longest 2CD (s)",
+    "cutoff": "high-pass edge (Hz)",
+    "sensitivity": "sensitivity setting (0 to 1)",
+}
 
 
 class SearchDisplay:
@@ -45,8 +63,9 @@ class SearchDisplay:
     """
 
     chance: float | None = None  # Earlier releases stored none.
-    #: The nested result, if that says more about chance than the scores do.
+    #: The nested result, if it does not clearly beat chance. The title then says so.
     _doubted: NestedResult | None = None
+    _score_name = "score"
 
     def __init__(
         self,
@@ -88,14 +107,16 @@ class SearchDisplay:
             params, scores = search.grid["params"], search.grid["mean_test_score"]
             display = cls(list(params), scores, x=x, y=y, chance=CHANCE)
             display._doubted = search if chance_note(search) else None
+            display._score_name = "AUC"
             return display.plot(ax)
         results, metric = search.cv_results_, "score"
         if "mean_test_score" not in results:
             metric = search.refit
         if (scores := results.get(f"mean_test_{metric}")) is None:
             raise ValueError("The search has several metrics; name one with refit.")
-        chance = _chance_of(search, metric)
-        return cls(results["params"], scores, x=x, y=y, chance=chance).plot(ax)
+        display = cls(results["params"], scores, x=x, y=y)
+        display._score_name, display.chance = _name_and_chance(search, metric)
+        return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on an Axes, or on a new figure, and return this display."""
@@ -114,10 +135,13 @@ class SearchDisplay:
             ax, 1, (2.5 + 0.8 * n_columns, 1.6 + 0.6 * n_rows)
         )
         image = self.ax_.imshow(self.table_, aspect="auto", origin="lower")
-        if self.chance is None:
-            self.figure_.colorbar(image, ax=self.ax_, label="Mean score")
-        else:
-            self._show_chance(image, self.chance)
+        bar = self.figure_.colorbar(
+            image,
+            label=f"Mean {self._score_name}",
+            extend="neither" if self.chance is None else "min",
+        )
+        if self.chance is not None:
+            self._show_chance(image, bar, self.chance)
         for (row, column), score in np.ndenumerate(self.table_):
             if not np.isnan(score):
                 color = "white" if 0 <= image.norm(score) < 0.6 else "black"
@@ -126,16 +150,13 @@ class SearchDisplay:
                 )
         self.ax_.set_xticks(range(n_columns), map(plain, self.table_.columns))
         self.ax_.set_yticks(range(n_rows), map(plain, self.table_.index))
-        self.ax_.set(xlabel=_with_step(x), ylabel=_with_step(y))
+        self.ax_.set(xlabel=_label(x), ylabel=fill(_label(y), 24))
         return self
 
-    def _show_chance(self, image: Any, chance: float) -> None:
+    def _show_chance(self, image: Any, bar: Any, chance: float) -> None:
         best = self.table_.max(axis=None)
         image.set_cmap(image.get_cmap().with_extremes(under="0.85"))
         image.set_clim(chance + 1e-9, max(chance + _LEAST_RANGE, best))
-        bar = self.figure_.colorbar(
-            image, ax=self.ax_, label="Mean score", extend="min"
-        )
         low, high = image.get_clim()
         ticks = [tick for tick in bar.get_ticks() if low + 0.05 < tick <= high]
         labels = [f"{chance:g}\nchance", *(f"{tick:g}" for tick in ticks)]
@@ -175,17 +196,20 @@ class SearchDisplay:
         return [name or next(spare, "") for name in chosen]
 
 
-def _chance_of(search: Any, metric: str) -> float | None:
-    """Return the score of a guess, where the scorer and the classes settle it."""
+def _name_and_chance(search: Any, metric: str) -> tuple[str, float | None]:
+    """Name the score, and give that of a guess if the scorer and classes settle it."""
     scorer = search.scorer_
     name = repr(scorer.get(metric) if isinstance(scorer, dict) else scorer)
     if re.search(r"\broc_auc_score\b", name):
-        return CHANCE
+        return "AUC", CHANCE
     if "(balanced_accuracy_score" in name and "adjusted=True" not in name:
-        return 1 / len(search.classes_) if hasattr(search, "classes_") else None
-    return None
+        chance = 1 / len(search.classes_) if hasattr(search, "classes_") else None
+        return "balanced accuracy", chance
+    return metric.replace("_", " "), None
 
 
-def _with_step(name: str) -> str:
-    """Shorten a parameter's path, but keep "sensitivity" from reading as a result."""
-    return "__".join(name.split("__")[-2:])
+def _label(path: str) -> str:
+    """Put a parameter into words, after the step that it belongs to."""
+    *steps, name = path.split("__")
+    owner = [_STEPS.get(step, step) for step in steps[-1:]]
+    return plain(": ".join([*owner, _PARAMETERS.get(name, name)]).replace("_", " "))

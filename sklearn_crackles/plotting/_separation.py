@@ -1,10 +1,13 @@
 """A separation in three panels."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
+from .._core import load
 from .._core._chains import run_to_last_step
-from ..separation import Separation
-from ._common import COARSE, FINE, SOUND, draw_sound, make_axes, one_recording, plain
+from ..separation._base import BaseSeparator, Separation
+from ._common import COARSE, FINE, SOUND, draw_sound, make_axes, plain, steps_up_to
 
 
 class SeparationDisplay:
@@ -35,8 +38,8 @@ class SeparationDisplay:
 
         Parameters
         ----------
-        estimator : separator or Pipeline
-            A separator, or steps that end in one.
+        estimator : separator, Pipeline or fitted search
+            A separator, or a model with one, such as ``make_ipf_pipeline("hee")``.
         recording : Recording, path or 1-D array
             The sound.
         ax : sequence of 3 matplotlib Axes, default=None
@@ -47,8 +50,8 @@ class SeparationDisplay:
         SeparationDisplay
             The drawn display.
         """
-        sound = one_recording(recording, estimator)
-        separator, X = run_to_last_step(estimator, [sound], "separate")
+        steps, (item,) = steps_up_to(BaseSeparator, estimator, [recording])
+        separator, X = run_to_last_step(steps, [sound := load(item)], "separate")
         return cls(separator.separate(X)[0], name=sound.name).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -62,7 +65,7 @@ class SeparationDisplay:
         ]
         for panel, (label, samples, color) in zip(self.ax_, panels, strict=True):
             draw_sound(panel, samples, parts.sample_rate, color)
-            panel.set_ylabel(label)
+            panel.set_ylabel(f"{label}\n(arb. units)")
         lows, highs = zip(*(panel.get_ylim() for panel in self.ax_), strict=True)
         for panel in self.ax_:
             panel.set_ylim(min(lows), max(highs))

@@ -1,5 +1,7 @@
 """Where in the breath the crackles fall."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -7,17 +9,17 @@ from numpy.typing import ArrayLike
 
 from .._core._input import is_item
 from .._labels import as_column
+from ..detection import BaseDetector
 from ..features import crackle_table
 from ._common import (
-    COARSE,
     EXPIRATION,
-    FINE,
     INSPIRATION,
-    SOUND,
+    PALETTE,
     counted,
     legend_above,
     make_axes,
     plain,
+    steps_up_to,
 )
 
 if TYPE_CHECKING:
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 _PHASES = ("inspiration", "expiration")
 # Inspiration runs from 0 to 1 and expiration from 1 to 2, each in sixths.
 _EDGES = np.linspace(0, 2, 13)
-_COLORS = [COARSE, FINE, SOUND, "#CC79A7", INSPIRATION, "#56B4E9"]
 _LINES = ["-", "--", ":", "-."]
 
 
@@ -54,7 +55,7 @@ class TimingDisplay:
         Its figure.
     """
 
-    def __init__(self, table: "pd.DataFrame", *, by: str | None = None) -> None:
+    def __init__(self, table: pd.DataFrame, *, by: str | None = None) -> None:
         self.table = table
         self.by = by
 
@@ -66,8 +67,8 @@ class TimingDisplay:
 
         Parameters
         ----------
-        estimator : detector or Pipeline
-            A crackle detector, or steps that end in one.
+        estimator : detector, Pipeline or fitted search
+            A crackle detector, or a model with one, such as ``make_ipf_pipeline()``.
         X : Recording or path, or a sequence of them
             One recording, or several.
         y : array-like of shape (n_recordings,), default=None
@@ -82,12 +83,12 @@ class TimingDisplay:
         """
         import pandas as pd
 
-        X = [X] if is_item(X) else X
+        steps, X = steps_up_to(BaseDetector, estimator, [X] if is_item(X) else X)
         if y is None:
-            return cls(crackle_table(X, estimator)).plot(ax)
+            return cls(crackle_table(X, steps)).plot(ax)
         # As categories, groups without a crackle stay in the legend.
         groups = pd.Categorical(as_column("y", y, len(X)))
-        table = crackle_table(X, estimator)
+        table = crackle_table(X, steps)
         table["group"] = groups[table["recording"]]
         return cls(table, by="group").plot(ax)
 
@@ -110,7 +111,7 @@ class TimingDisplay:
             self.ax_.stairs(
                 100 * shares[group],
                 _EDGES,
-                color=_COLORS[k % len(_COLORS)],
+                color=PALETTE[k % len(PALETTE)],
                 linestyle=_LINES[k % len(_LINES)],
                 linewidth=2,
                 label=f"{name}{placed}{counted(len(rows), 'crackle')}",
@@ -127,11 +128,12 @@ class TimingDisplay:
         )
         self.ax_.tick_params("x", length=0)
         self.ax_.set(xlim=(0, 2), ylim=(0, None), ylabel="Share of the crackles (%)")
+        self.ax_.set_xlabel("Part of the breath")
         legend_above(self.ax_, 2)
         return self
 
 
-def _counts(rows: "pd.DataFrame") -> np.ndarray:
+def _counts(rows: pd.DataFrame) -> np.ndarray:
     position = rows["position"].to_numpy(np.float64, na_value=np.nan)
     return np.concatenate(
         [

@@ -64,11 +64,30 @@ def test_search_takes_the_best_over_other_parameters():
     ]
     display = SearchDisplay(params, range(8), y="b").plot()
     table = display.table_
-    assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == ("s__a", "s__b")
+    assert (display.ax_.get_xlabel(), display.ax_.get_ylabel()) == ("s: a", "s: b")
     assert table.to_dict() == {"2": {"x": 5, "y": 7}, "10": {"x": 1, "y": 3}}
     assert list(table) == ["2", "10"]
     with pytest.raises(ValueError, match="exactly one"):
         SearchDisplay(params, range(8), x="d").plot()
+
+
+def test_search_axes_have_words_and_units():
+    params = [
+        {"average__transformer__detect__m_f": m, "x__separate__window_length": w}
+        for m in (6, 9)
+        for w in (0.003, 0.006)
+    ]
+    ax = SearchDisplay(params, range(4)).plot().ax_
+    assert ax.get_xlabel() == "Detector: threshold (× reference level)"
+    assert ax.get_ylabel().replace("\n", " ") == "Separator: window length (s)"
+
+
+def test_agreement_puts_a_measures_unit_on_both_axes():
+    ax = AgreementDisplay.from_measurements(
+        [1, 2, 3], [1, 3, 5], name="inspiratory_crackle_rate"
+    ).ax_
+    for label in (ax.get_title(), ax.get_xlabel(), ax.get_ylabel()):
+        assert label.endswith(" (crackles/s)")
 
 
 def test_search_from_a_grid_search(simulated):

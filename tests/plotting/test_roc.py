@@ -24,6 +24,10 @@ def test_each_result_has_its_curve_its_dot_and_its_name():
         cleared, found = recall_score(A3.target, MODELS[name].predict(X), average=None)
         assert dot == pytest.approx([1 - cleared, found])
     assert len(ax.collections) == 2
+    legend = ax.get_legend()
+    assert len(legend.get_texts()) == 3
+    assert legend.legend_handles[-1].get_marker() == "o"
+    assert "own cut-off" in legend.get_texts()[-1].get_text()
 
 
 def test_one_result_or_a_list():
