@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import FloatArray
 from ._filters import butterworth, resample, unit_peak
 
-#: Hertz below which rumble would hide the crackles, and no small speaker plays.
+#: Sound below this frequency, in hertz, is rumble, which would hide the crackles.
 RUMBLE = 75
 #: A rate that every browser plays, and that holds the band of lung sound.
 PLAYING_RATE = 8000

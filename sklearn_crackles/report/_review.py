@@ -1,6 +1,8 @@
 """A static page on which to see and hear each recording."""
 
+import base64
 import hashlib
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -12,9 +14,11 @@ import numpy as np
 from .._player import wav_bytes
 from .._version import __version__
 from ..dsp._presenting import RUMBLE, audible
+from ..dsp._spans import touches
 from ..events import BreathCycles, CrackleEvents
 from ..io._output import atomic_file, write_text
 from ..plotting import DetectionDisplay
+from ..plotting._common import counted, words_of
 from ..quality import FLAGS
 from ..recording import Recording
 
@@ -22,6 +26,11 @@ from ..recording import Recording
 _WIDTHS, _PER_SECOND, _HEIGHT = (1200, 6000), 40, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 15, 28, 44
 _DPI = 100
+# A recording without one of these measures is doubtful.
+_MISSING = {
+    "inspiratory_crackle_rate": "no inspiratory rate",
+    "crackles_per_breath": "no count per breath",
+}
 
 
 class Entry(NamedTuple):
@@ -32,13 +41,15 @@ class Entry(NamedTuple):
     media: str
     duration: float
     width: int
+    #: How many of the crackles lie inside the breaths.
+    n_inside: int
     #: The start, end and kind of each artefact.
     left_out: list[tuple[float, float, str]]
 
 
 @dataclass(frozen=True)
 class Review:
-    """A folder with ``index.html``, and a picture and a sound for each recording.
+    """A folder with ``index.html``, and each recording's picture, sound and zoom.
 
     Workers call ``add`` while they hold a recording, and ``write`` then joins their
     entries, so memory does not grow with the sound.
@@ -48,7 +59,7 @@ class Review:
 
     def paths(self, keys: Iterable[str]) -> list[Path]:
         """List the files that the recordings with these keys will give."""
-        media = [f"{_media(key)}.{end}" for key in keys for end in ("png", "wav")]
+        media = [_media(key) + end for key in keys for end in (".png", ".wav", ".js")]
         return [self.folder / name for name in ["index.html", *media]]
 
     def add(
@@ -59,23 +70,26 @@ class Review:
         cycles: BreathCycles,
         row: Mapping[str, Any],
     ) -> Entry:
-        """Write the picture and the sound of one recording, under a key of its own."""
-        _, picture, sound = self.paths([key])
-        width = int(np.clip(_PER_SECOND * recording.duration, *_WIDTHS))
+        """Write the files of one recording, under a key of its own."""
+        _, picture, sound, zoom = self.paths([key])
+        duration = recording.duration
+        width = int(np.clip(_PER_SECOND * duration, *_WIDTHS))
         display = DetectionDisplay(recording, crackles=crackles, cycles=cycles)
         _write_picture(picture, display, width)
+        wav = wav_bytes(audible(recording.samples, recording.sample_rate))
         with atomic_file(sound) as file:
-            file.write(wav_bytes(audible(recording.samples, recording.sample_rate)))
+            file.write(wav)
+        write_text(zoom, _zoom_script(wav, crackles, cycles))
         doubts = [flag.replace("_", " ") for flag in FLAGS if row[flag]]
-        if np.isnan(row["crackles_per_breath"]):
-            doubts.append("no count per breath")
+        doubts += [doubt for name, doubt in _MISSING.items() if np.isnan(row[name])]
+        n_inside = touches(cycles.intervals, crackles.onset, crackles.onset).sum()
         spans = () if recording.artefacts is None else recording.artefacts
         kinds = recording.artefact_kinds
         left_out = [
             (start, end, ("" if kinds is None else kinds[k]) or "artefact")
             for k, (start, end) in enumerate(spans)
         ]
-        return Entry(row, doubts, _media(key), recording.duration, width, left_out)
+        return Entry(row, doubts, _media(key), duration, width, n_inside, left_out)
 
     def write(
         self, entries: Sequence[Entry], failures: Sequence[tuple[str, str]] = ()
@@ -96,6 +110,8 @@ class Review:
             entries=sorted(entries, key=lambda entry: -len(entry.doubts)),
             failures=failures,
             number=lambda value, n=2: "–" if np.isnan(value) else f"{value:.{n}f}",
+            counted=counted,
+            words_of=words_of,
             left=_LEFT,
             right=_RIGHT,
             height=_HEIGHT,
@@ -108,9 +124,21 @@ class Review:
 
 
 def _media(key: str) -> str:
-    """Give a name that is safe in a link, and that a later run gives to no other."""
+    """Name a recording's files by a hash, which is safe in a link and never varies."""
     digest = hashlib.sha256(key.encode(errors="backslashreplace")).hexdigest()
     return f"media/{digest[:16]}"
+
+
+def _zoom_script(wav: bytes, crackles: CrackleEvents, cycles: BreathCycles) -> str:
+    """Wrap the zoom's data in a script: a page on file:// may read no other file."""
+    found = {
+        "wav": base64.b64encode(wav).decode(),
+        "crackles": list(
+            zip(crackles.onset, crackles.offset, crackles.kind, strict=True)
+        ),
+        "breaths": np.c_[cycles.start, cycles.inspiration_end, cycles.end].tolist(),
+    }
+    return f"document.currentScript.found = {json.dumps(found)};\n"
 
 
 def _write_picture(path: Path, display: DetectionDisplay, width: int) -> None:
@@ -132,4 +160,4 @@ def _write_picture(path: Path, display: DetectionDisplay, width: int) -> None:
     with atomic_file(path) as file:
         # The whole figure, even if the user's settings ask for a tight crop.
         figure.savefig(file, format="png", dpi=_DPI, bbox_inches=figure.bbox_inches)
-    figure.clear()  # Or its images would wait for the garbage collector.
+    figure.clear()  # Free the images now, without waiting for the garbage collector.

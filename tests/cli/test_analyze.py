@@ -321,7 +321,7 @@ def test_the_review_lists_every_file_and_is_no_input(study, run):
     assert "index.html" in errors
     page = (study / "few/review/index.html").read_text(encoding="utf-8")
     assert all(text in page for text in ["02.wav", "bad.wav", "the file is empty"])
-    assert len(list(study.glob("few/review/media/*"))) == 2
+    assert len(list(study.glob("few/review/media/*"))) == 3
 
 
 def test_the_sheet_and_the_phases_can_be_named(study, run):
