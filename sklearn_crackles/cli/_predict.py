@@ -1,6 +1,9 @@
 """Apply a model from evaluate to the patients of a table, or the files of a folder."""
 
+from __future__ import annotations
+
 import argparse
+from collections.abc import Iterator
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +13,7 @@ from .._typing import PathLike
 from ..evaluation._provenance import doubts_about_rates
 from ..io._audio import MarkedPath
 from ..io._study import with_label_folder
+from ..plotting._common import title_of
 from ._common import (
     add_model_argument,
     add_run_options,
@@ -27,6 +31,8 @@ from ._common import (
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..report._model import PatientModel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,23 +71,36 @@ def run(args: argparse.Namespace) -> int:
             f"The detector was adapted on {n_known} of these recordings, so it "
             "flatters their measures."
         )
-    write_table(args.output, model.predict(used, frame["patient"].unique()))
-    probability = model.probability_at_threshold
-    if not (args.quiet or model.threshold is None or isnan(probability)):
-        say(
-            f"The cut-off, {model.threshold:.4g} in {model.measure}, stands for a "
-            f"probability of {probability:.2f}."
-        )
+    table = model.predict(used, frame["patient"].unique())
+    is_compared = table["threshold"].notna() & table["predicted"].notna()
+    table.loc[is_compared, "threshold_applies_to"] = model.measure
+    if not args.quiet:
+        say("\n".join(_explain(model, leading=table.columns[2])))
+    write_table(args.output, table)
     return int(bool(failed))
 
 
-def _read_table(args: argparse.Namespace) -> tuple["pd.DataFrame", list[PathLike]]:
+def _explain(model: PatientModel, leading: str) -> Iterator[str]:
+    """Say what the model decides by. ``leading`` is the column beside the threshold."""
+    if not model.has_one_measure:
+        yield f"The model weighs {len(model.columns)} measures together."
+        return
+    yield f"Measure: {title_of(model.measure, capital=False)}."
+    if (cut := model.threshold) is not None:
+        yield f"The threshold, {cut:.4g}, applies to the column {model.measure}."
+        if not isnan(probability := model.probability_at_threshold):
+            yield f"It stands for a probability of {probability:.2f}."
+    if leading != model.measure:
+        yield f"The column {leading} is the plain count, which the model does not use."
+
+
+def _read_table(args: argparse.Namespace) -> tuple[pd.DataFrame, list[PathLike]]:
     study = read_study(args, require_label=False)
     return study.frame, files_of_study(args, study)
 
 
-def _read_folder(args: argparse.Namespace) -> tuple["pd.DataFrame", list[PathLike]]:
-    """Take each file for a patient: a subfolder may be one, but may be a ward."""
+def _read_folder(args: argparse.Namespace) -> tuple[pd.DataFrame, list[PathLike]]:
+    """Treat each file as a patient, since a subfolder may hold several patients."""
     import pandas as pd
 
     if not (paths := sound_files(args.table)):
@@ -89,8 +108,5 @@ def _read_folder(args: argparse.Namespace) -> tuple["pd.DataFrame", list[PathLik
     sounds = [MarkedPath(str(path), args.channel) for path in paths]
     marked = with_label_folder(sounds, args.marks, args.phases)
     names = [path.relative_to(args.table).as_posix() for path in paths]
-    rows = zip(names, marked, strict=True)
-    return pd.DataFrame(rows, columns=["patient", "data"]), [
-        *paths,
-        *label_files_of(marked),
-    ]
+    frame = pd.DataFrame(zip(names, marked, strict=True), columns=["patient", "data"])
+    return frame, [*paths, *label_files_of(marked)]

@@ -69,6 +69,37 @@ def test_the_probability_that_the_cut_off_stands_for(disease, study, run):
     assert f"stands for a probability of {expected:.2f}" in errors
 
 
+@pytest.mark.parametrize(
+    ("features", "measure", "words"),
+    [
+        ("count", "expected_crackles_per_breath", "expected crackles per breath"),
+        ("rate", "inspiratory_crackle_rate", "inspiratory crackle rate (crackles/s)"),
+    ],
+)
+def test_the_column_of_the_threshold_is_named(features, measure, words, study, run):
+    store(model := make_ipf_pipeline(features=features))
+    _, output, errors = run("predict model.pkl study.csv")
+    table = pd.read_csv(io.StringIO(output))
+    assert table.columns[-1] == "threshold_applies_to"
+    assert set(table["threshold_applies_to"]) == {measure}
+    is_ill = table[measure] > table["threshold"]
+    assert is_ill.tolist() == (table["predicted"] == "IPF").tolist()
+    assert (
+        f"Measure: {words}.\n"
+        f"The threshold, {model[-1].threshold_:.4g}, applies to the column {measure}."
+    ) in errors
+    assert ("crackles_per_breath is the plain count" in errors) == (features == "count")
+    assert "Measure" not in run("predict model.pkl study.csv --quiet")[2]
+
+
+def test_a_model_of_many_measures_claims_no_threshold(study, run):
+    store(MODELS["profile"])
+    _, output, errors = run("predict model.pkl study.csv")
+    assert pd.read_csv(io.StringIO(output))["threshold_applies_to"].isna().all()
+    assert "weighs 20 measures" in errors
+    assert "threshold" not in errors
+
+
 def test_a_folder_gives_a_row_for_each_file(study, run):
     store(model := make_ipf_pipeline())
     Path("sounds/ward").mkdir()
