@@ -25,9 +25,10 @@ from ..recording import Recording
 
 Result = TypeVar("Result")
 
+# From this many files on, processes repay the seconds that they take to start.
 _MANY_FILES = 200
 
-# A file with such a name is reported if it cannot be read, and not passed over.
+# A file with one of these endings is meant as sound, so failing to read it is an error.
 _SOUND_SUFFIXES = re.compile(
     r"\.(wave?|w64|rf64|flac|aif[fc]?|caf|au|snd|og[ga]|opus|mp[234]|m4a|aac|3gpp?|3g[2a]"
     r"|web[ma]|mka|amr|awb|wma|ac3|ape|wv|gsm|sph|voc|raw|pcm|zsa)",
@@ -148,7 +149,7 @@ def process_files(
     """Apply a function to each file. One that fails is named, and the rest go on."""
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
-    # Processes take seconds to start, but Matplotlib is not safe in threads.
+    # Matplotlib is not safe in threads.
     needs_processes = len(paths) >= _MANY_FILES or any(
         getattr(args, option, None) for option in ("plots", "review")
     )
@@ -200,7 +201,7 @@ def write_table(path: Path | None, table: Any) -> None:
 
 
 def _identity(path: PathLike) -> tuple[int, int]:
-    """Tell a file by what it is, so that links and other spellings match."""
+    """Return a file's device and inode, which all links and paths to it share."""
     status = Path(path).stat()
     return status.st_dev, status.st_ino
 
@@ -213,7 +214,7 @@ def is_table(path: Path) -> bool:
 
 
 def sound_files(path: Path) -> list[Path]:
-    """List the sound at any depth in a folder, less hidden files; or give a file."""
+    """List a folder's sound files at any depth, except hidden ones."""
     if not path.is_dir():
         return [path]
     found, foreign, seen = [], [], set()

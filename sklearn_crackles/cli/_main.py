@@ -1,12 +1,15 @@
 """Choosing the command, and turning errors and warnings into plain lines."""
 
+from __future__ import annotations
+
 import argparse
 import errno
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -33,21 +36,16 @@ class _Outlet:
         self._stream = stream
 
     def write(self, text: str) -> int:
-        self._attempt(self._stream.write, text)
-        return len(text)
-
-    def flush(self) -> None:
-        self._attempt(self._stream.flush)
-
-    def _attempt(self, action: Callable, *arguments: str) -> None:
         try:
-            action(*arguments)
+            self._stream.write(text)
+            self._stream.flush()
         except OSError as error:
             if error.errno not in (errno.EPIPE, errno.EINVAL):  # The latter on Windows.
                 raise
             # Python flushes the stream once more as it exits.
             with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -69,10 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     output: Any = _Outlet(sys.stdout)
     errors: Any = _Outlet(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):
-        try:
-            return _run(_parser().parse_args(argv))
-        finally:
-            output.flush()
+        return _run(_parser().parse_args(argv))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -94,16 +89,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> int:
-    shown: set[str] = set()
-
-    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            say(f"warning: {message}")
-
+    say_once = cache(say)
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = show_once
+        warnings.showwarning = lambda text, *_, **__: say_once(f"warning: {text}")
         try:
             return _COMMANDS[args.command].run(args)
         except (ValueError, OSError) as error:
