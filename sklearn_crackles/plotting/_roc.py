@@ -100,7 +100,8 @@ class RocDisplay:
             "Sensitivity (share of cases found)",
         )
         curves, _ = self.ax_.get_legend_handles_labels()
-        dot = Line2D([], [], color=SOUND, marker="o", linestyle="none", label=_DOT)
+        color = SOUND if len(curves) > 1 else PALETTE[0]
+        dot = Line2D([], [], color=color, marker="o", linestyle="none", label=_DOT)
         self.ax_.legend(handles=[*curves, dot], loc="lower right", fontsize="small")
         return self
 
