@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core import load
 from .._core._chains import run_to_last_step
-from ..detection import BaseDetector
+from ..detection import BaseDetector, HEEDetector
 from ..dsp._filters import butterworth, upsample
 from ..dsp._presenting import RUMBLE
 from ..events import CrackleEvents
@@ -78,7 +78,10 @@ class CrackleDisplay:
         """
         steps, (item,) = steps_up_to(BaseDetector, estimator, [recording])
         detector, X = run_to_last_step(steps, [load(item)], "detect")
-        return cls(X[0], detector.detect(X)[0], index=index).plot(ax)
+        sound = X[0]
+        if isinstance(detector, HEEDetector) and sound._is_whitened:
+            sound = sound.original  # HEE measures the widths before whitening.
+        return cls(sound, detector.detect(X)[0], index=index).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw on an Axes, or on a new figure, and return this display."""

@@ -20,6 +20,14 @@ def test_a_crackle_starts_at_zero_and_shows_its_true_widths(case):
     assert np.abs(sound[time < -0.2]).max() < 0.15 * np.abs(sound).max()
 
 
+def test_the_widths_are_drawn_on_the_sound_that_they_were_measured_in():
+    model = skc.make_ipf_pipeline("hee", artefacts=False)
+    ax = CrackleDisplay.from_estimator(model, clean("ats_coarse")[0], index=3).ax_
+    time, sound = ax.lines[0].get_data()
+    crossings = time[np.flatnonzero(np.diff(sound > 0))]
+    assert np.abs(crossings - ax.patches[1].get_width()).min() < 0.05
+
+
 @pytest.mark.parametrize("case", CRACKLE_CASES)
 def test_the_filters_smoothing_widens_the_idw_by_a_fifth_of_a_millisecond(case):
     def error_in_ms(step):
