@@ -5,16 +5,20 @@ that nobody edited changes no number. Steps read ``Recording._edits``, and know 
 of proposals.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ._typing import BoolArray, FloatArray
+from .dsp._spans import touches
 from .events import BreathCycles, CrackleEvents, joined
 
 #: Seconds within which a mark and a candidate are the same crackle.
 _SAME_CRACKLE = 0.01
+#: Seconds by which an export may have rounded the time of a proposal, and of a label.
+_PROPOSAL_ROUNDING, LABEL_ROUNDING = 0.000501, 1.5e-6
 
 
 class Edits(NamedTuple):
@@ -28,27 +32,33 @@ class Edits(NamedTuple):
     deleted: CrackleEvents
     #: Whether the marks replace a detector's crackles, instead of correcting them.
     is_hand_made: bool
+    #: The stretches in which none of the detector's candidates counts.
+    crackle_free: FloatArray
+    #: Whether the breaths are the user's labels, and not those of an earlier step.
+    has_labelled_breaths: bool
 
-    def overrules(self, onset: FloatArray) -> BoolArray:
-        """Tell which candidates the user has deleted, or replaced with a mark.
+    def overrules(self, candidates: CrackleEvents) -> BoolArray:
+        """Tell which candidates the user has ruled out, or replaced with a mark.
 
         An edit takes the nearest one, unless that belongs to a proposal left alone.
         """
-        overruled = np.full(onset.size, self.is_hand_made)
+        onset = candidates.onset
         if self.crackles is None or self.is_hand_made or onset.size == 0:
-            return overruled
-        edits = np.append(self.added.onset, self.deleted.onset)
+            return np.full(onset.size, self.is_hand_made)
         kept = np.setdiff1d(self.crackles.onset, self.added.onset)
-        nearest, distance = _nearest(edits, onset)
-        _, to_kept = _nearest(onset[nearest], kept)
-        overruled[nearest[(distance <= _SAME_CRACKLE) & (distance < to_kept)]] = True
+        _, to_kept = _nearest(onset, kept)
+        deleted = _unrounded(self.deleted.onset, candidates[to_kept > LABEL_ROUNDING])
+        nearest, distance = _nearest(np.append(self.added.onset, deleted), onset)
+        is_taken = (distance <= _SAME_CRACKLE) & (distance < to_kept[nearest])
+        overruled = touches(self.crackle_free, onset, onset)
+        overruled[nearest[is_taken]] = True
         return overruled
 
 
 class MarkOrigin(NamedTuple):
     """What a recording keeps of its label files, to tell proposals from edits."""
 
-    #: The breaths as they were read, if a detector may have proposed them.
+    #: The breaths as they were read.
     cycles: BreathCycles | None
     #: The artefacts, if a detector proposed just these.
     artefacts: FloatArray | None
@@ -63,6 +73,8 @@ class Unrecorded(NamedTuple):
     cycles: BreathCycles
     #: Whether it says nothing of crackles, unless it proves to be an export.
     may_omit_crackles: bool = False
+    #: Whether it labels expirations, as only the exports that list proposals do.
+    has_expirations: bool = False
 
 
 def resolve_edits(
@@ -72,19 +84,27 @@ def resolve_edits(
 ) -> Edits:
     """Work out which of a recording's marks are the user's."""
     read = None if origin is None else origin.cycles
-    if (
-        breaths is not None
-        and read is not None
-        and np.array_equal(breaths.intervals, read.intervals)
-        and len(read._proposed or ()) == len(read)
-    ):
-        breaths = None
-    none = CrackleEvents([], [])
+    is_labelled = False
+    if breaths is not None and read is not None:
+        is_labelled = np.array_equal(breaths.intervals, read.intervals)
+        if is_labelled and read._is_proposal:
+            breaths, is_labelled = None, False
+    added = deleted = CrackleEvents([], [])
+    free = (added if crackles is None else crackles)._crackle_free
     if crackles is not None and crackles._proposed is None:
-        return Edits(breaths, crackles, crackles, none, is_hand_made=True)
-    added, deleted = (none, none) if crackles is None else corrections(crackles)
-    is_edited = len(added) or len(deleted)
-    return Edits(breaths, crackles if is_edited else None, added, deleted, False)
+        return Edits(breaths, crackles, crackles, deleted, True, free, is_labelled)
+    left = None
+    if crackles is not None and is_corrected(crackles):
+        added, deleted = corrections(crackles)
+        is_ruled_out = touches(free, crackles.onset, crackles.onset)
+        left = crackles[~is_ruled_out | np.isin(crackles.onset, added.onset)]
+    return Edits(breaths, left, added, deleted, False, free, is_labelled)
+
+
+def is_corrected(marks: CrackleEvents, proposed: CrackleEvents | None = None) -> bool:
+    """Tell whether some marks differ in any way from what was proposed."""
+    added, deleted = corrections(marks, proposed)
+    return len(added) + len(deleted) + len(marks._crackle_free) > 0
 
 
 def corrections(
@@ -114,7 +134,11 @@ def crackles_within(
     # Shifted times round differently, so the proposals are made from the marks.
     is_added, deleted = _is_new(own, marks._proposed), corrections(marks)[1]
     deleted = crackles_within(replace(deleted), start, end, shift)
-    return moved._correcting(joined(moved[~is_added], deleted))
+    free = marks._crackle_free
+    return moved._noting(
+        _proposed=joined(moved[~is_added], deleted),
+        _crackle_free=(free[(free[:, 0] < end) & (free[:, 1] > start)] - shift).clip(0),
+    )
 
 
 def milliseconds(seconds: FloatArray) -> np.ndarray:
@@ -124,11 +148,24 @@ def milliseconds(seconds: FloatArray) -> np.ndarray:
 
 
 def _is_new(events: CrackleEvents, others: CrackleEvents) -> BoolArray:
-    own, known = (
-        np.char.add(milliseconds(one.onset).astype(str), one.kind)
-        for one in (events, others)
-    )
-    return ~np.isin(own, known)
+    """Tell which events have no partner of the same millisecond and kind."""
+    unpaired = Counter(zip(milliseconds(others.onset), others.kind, strict=True))
+    is_new = np.zeros(len(events), dtype=bool)
+    for k, key in enumerate(zip(milliseconds(events.onset), events.kind, strict=True)):
+        unpaired[key] -= 1
+        is_new[k] = unpaired[key] < 0
+    return is_new
+
+
+def _unrounded(proposed: FloatArray, candidates: CrackleEvents) -> FloatArray:
+    """Move each time to a candidate of its own: the likeliest that rounds to it."""
+    times, score = proposed.copy(), candidates.score.copy()
+    reach = [times - _PROPOSAL_ROUNDING, times + _PROPOSAL_ROUNDING]
+    for k, (first, stop) in enumerate(candidates.onset.searchsorted(reach).T):
+        if first < stop:
+            best = first + score[first:stop].argmax()
+            times[k], score[best] = candidates.onset[best], -1
+    return times
 
 
 def _nearest(times: FloatArray, others: FloatArray) -> tuple[np.ndarray, FloatArray]:

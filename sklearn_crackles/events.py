@@ -1,5 +1,7 @@
 """What the detectors find in a recording: crackles and breaths."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -26,15 +28,21 @@ _LONGEST_PAUSE = 0.6
 class _Columns:
     """Equally long arrays, one entry an event."""
 
-    #: What a detector proposed, if these events are that or a correction of it. It is
-    #: no field, so a selection keeps it and ``replace`` does not.
+    # These notes are no fields, so a selection keeps them and ``replace`` does not.
+    #: What a detector proposed, if these events are that or a correction of it.
     _proposed: ClassVar[Any] = None
+    #: The signature of the sound that they were exported for, if that is known.
+    _signature: ClassVar[str | None] = None
+
+    def _noting(self, **notes: Any) -> Self:
+        """Return a copy with some of those notes set."""
+        marks = copy(self)
+        marks.__dict__.update(notes)
+        return marks
 
     def _correcting(self, proposed: Any) -> Self:
         """Return a copy that stands for a correction of what a detector proposed."""
-        marks = copy(self)
-        marks.__dict__["_proposed"] = proposed
-        return marks
+        return self._noting(_proposed=proposed)
 
     def _as_proposal(self) -> Self:
         """Return a copy that says that a detector, and no user, chose these events."""
@@ -57,7 +65,7 @@ class _Columns:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: one for name, one in values.items() if np.ndim(one) == 1}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each event, times in seconds."""
         import pandas as pd
 
@@ -69,7 +77,7 @@ class _Columns:
     def __getitem__(self, key: Any) -> Self:
         columns = self._columns().items()
         chosen = replace(self, **{name: np.atleast_1d(c[key]) for name, c in columns})
-        return chosen if self._proposed is None else chosen._correcting(self._proposed)
+        return chosen._noting(**{k: v for k, v in vars(self).items() if k[0] == "_"})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={len(self)})"
@@ -121,6 +129,8 @@ class CrackleEvents(_Columns):
     # These defaults also complete the events that version 0.1.0 pickled.
     marked_kind: np.ndarray | None = None
     fine_limit: float = FINE_LIMIT
+    #: A note of the stretches that a user has labelled "no crackles", in seconds.
+    _crackle_free: ClassVar[FloatArray] = np.empty((0, 2))
 
     def __init__(
         self,
@@ -171,7 +181,7 @@ class CrackleEvents(_Columns):
             return measured
         return np.where(self.marked_kind == "unknown", measured, self.marked_kind)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each crackle, times in seconds."""
         frame = super().to_frame().drop(columns="marked_kind", errors="ignore")
         return frame.assign(kind=self.kind)
@@ -199,6 +209,12 @@ class BreathCycles(_Columns):
         self, start: ArrayLike, inspiration_end: ArrayLike | None, end: ArrayLike
     ) -> None:
         self._store(start=start, inspiration_end=inspiration_end, end=end)
+
+    @property
+    def _is_proposal(self) -> bool:
+        """Whether these are all the breaths that a detector proposed."""
+        proposed = self._proposed
+        return isinstance(proposed, BreathCycles) and len(proposed) == len(self)
 
     @property
     def intervals(self) -> FloatArray:

@@ -1,5 +1,7 @@
 """One mono sound, and a sequence of them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -65,7 +67,7 @@ class Recording:
     cycles: FloatArray | None = None
     name: str | None = None
     inspiration_end: FloatArray | None = None
-    source: "Recording | None" = None
+    source: Recording | None = None
     crackles: CrackleEvents | None = None
     artefacts: FloatArray | None = None
     artefact_kinds: np.ndarray | None = None
@@ -79,7 +81,7 @@ class Recording:
         cycles: ArrayLike | None = None,
         name: str | None = None,
         inspiration_end: ArrayLike | None = None,
-        source: "Recording | None" = None,
+        source: Recording | None = None,
         crackles: CrackleEvents | ArrayLike | None = None,
         artefacts: ArrayLike | None = None,
         artefact_kinds: ArrayLike | None = None,
@@ -114,7 +116,7 @@ class Recording:
         return self.samples.size / self.sample_rate
 
     @property
-    def original(self) -> "Recording":
+    def original(self) -> Recording:
         """The sound before any whitening or separation."""
         return self if self.source is None else self.source.original
 
@@ -132,16 +134,16 @@ class Recording:
         return self._unseparated.source is not None
 
     @property
-    def _unseparated(self) -> "Recording":
+    def _unseparated(self) -> Recording:
         """The sound that went into the separator, if there was one."""
         return self if self.source is None else self.source
 
-    def _with_breaths(self, breaths: BreathCycles) -> "Recording":
+    def _with_breaths(self, breaths: BreathCycles) -> Recording:
         """Copy with other breaths, which later steps then use as they are."""
         marks = breaths.intervals, breaths.inspiration_end
         return replace(self, cycles=marks[0], inspiration_end=marks[1], _origin=None)
 
-    def _with_samples(self, samples: FloatArray, **changes: Any) -> "Recording":
+    def _with_samples(self, samples: FloatArray, **changes: Any) -> Recording:
         """Copy with new samples, taking over the array to spare a copy of it."""
         samples.flags.writeable = False
         return replace(self, samples=samples, **changes)

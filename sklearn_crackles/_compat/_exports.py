@@ -7,15 +7,17 @@ that meets a result to the microsecond, at both ends, was not placed by hand.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core._clear import shrunk
 from .._core._input import UPGRADES
-from .._edits import Unrecorded
+from .._edits import LABEL_ROUNDING, Unrecorded
 from .._notices import collect, warn
 from .._typing import BoolArray, FloatArray
+from ..artefacts import ArtefactDetector
 from ..breathing import BreathCycleDetector
 from ..detection import AdaptiveDetector, BaseDetector, WaveformDetector
 from ..detection._measures import at_least, or_whole_clip
@@ -24,7 +26,6 @@ from ..preprocessing import LungSoundFilter
 from ..recording import Recording
 from ..separation import IEMFDSeparator
 
-_ROUNDING = 1.5e-6
 _USUAL_THRESHOLD = 0.5
 #: An export at a lower sensitivity is believed over deletions that would leave the
 #: same labels, if those are but one of at least so many ways to delete as many.
@@ -36,17 +37,30 @@ def _with_proposals(recording: Recording) -> Recording:
     origin, crackles = recording._origin, recording.crackles
     read = None if origin is None else origin.cycles
     of_cycles, of_crackles = (getattr(m, "_proposed", None) for m in (read, crackles))
-    if not (isinstance(of_cycles, Unrecorded) or isinstance(of_crackles, Unrecorded)):
+    unrecorded = [
+        one for one in (of_cycles, of_crackles) if isinstance(one, Unrecorded)
+    ]
+    if not unrecorded:
         return recording
     original = recording.original
     as_read = origin and origin.sound
     sound = Recording(*as_read or (original.samples, original.sample_rate))
+    holds_more = crackles or recording.artefacts is not None
+    if holds_more and _has_lost_its_record(sound, unrecorded[0]):
+        warn(
+            "its label file looks like an export that has lost its labels named "
+            "'proposed', so what the detectors found may be taken for your own marks. "
+            "Copy those labels back from a new export."
+        )
     if crackles is not None and isinstance(of_crackles, Unrecorded):
         proposed = _proposed_crackles(sound, crackles, of_crackles.cycles)
+        if proposed is None and len(crackles._crackle_free) and not len(crackles):
+            proposed = crackles  # Outside the stretches, the detector decides.
         is_omitted = proposed is None and of_crackles.may_omit_crackles
         crackles = None if is_omitted else crackles._correcting(proposed)
     if read is not None and isinstance(of_cycles, Unrecorded):
-        read = read._as_proposal() if _are_proposed_cycles(sound, read) else None
+        is_found = _are_proposed_cycles(sound, read)
+        read = read._as_proposal() if is_found else read._correcting(None)
     origin = origin and origin._replace(cycles=read, sound=None)
     return replace(recording, crackles=crackles, _origin=origin)
 
@@ -82,6 +96,18 @@ def _exporters(sound: Recording) -> Iterator[_Exporter]:
     yield _Exporter(WaveformDetector(), BreathCycleDetector("published"), filtered)
     linear = AdaptiveDetector(model="linear")
     yield _Exporter(linear, BreathCycleDetector("adaptive"), shrunk(sound))
+
+
+def _has_lost_its_record(sound: Recording, file: Unrecorded) -> bool:
+    """Tell whether a file has the form of a newer export, and a detector's breath."""
+    if not file.has_expirations:
+        return False
+    with collect():
+        (cleaned,) = ArtefactDetector().transform([sound])
+        return any(
+            _meet(_rows(file.cycles), _rows(one.breaths._find_breaths(one.sound))).any()
+            for one in chain(_exporters(cleaned), _exporters(sound))
+        )
 
 
 def _are_proposed_cycles(sound: Recording, cycles: BreathCycles) -> bool:
@@ -159,5 +185,7 @@ def _meet(rows: FloatArray, others: FloatArray) -> BoolArray:
     if len(others) == 0:
         return np.zeros(len(rows), dtype=bool)
     others = others[np.argsort(others[:, 0])]
-    place = np.searchsorted(others[:, 0], rows[:, 0] - _ROUNDING)
-    return (np.abs(others[place.clip(max=len(others) - 1)] - rows) <= _ROUNDING).all(1)
+    place = np.searchsorted(others[:, 0], rows[:, 0] - LABEL_ROUNDING)
+    return (
+        np.abs(others[place.clip(max=len(others) - 1)] - rows) <= LABEL_ROUNDING
+    ).all(1)

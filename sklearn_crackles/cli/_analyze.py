@@ -218,6 +218,11 @@ def _plan(listed: list[_Listed], args: argparse.Namespace) -> dict[str, _Job]:
             for kind, (option, ending) in _EXTRAS.items()
             if getattr(args, option)
         }
+        if args.labels and sound.channel is not None:
+            # A channel keeps its own label file, though the rows have been sorted.
+            own, new = Path(sound.marks_file), outputs["labels"]
+            if own.parent == new.absolute().parent and own.name.endswith(".labels.txt"):
+                outputs["labels"] = new.with_name(own.name)
         jobs[name] = _Job(replace(sound, name=name), cells, str(stem), outputs)
     return jobs
 
@@ -244,7 +249,9 @@ class _Work:
         job = self.jobs[str(recording.name)]
         analysis = analyse(self.counter, recording)
         found, outputs, entry = analysis.found, job.outputs, None
-        is_kept = "labels" in outputs and not write_track(outputs["labels"], analysis)
+        is_kept = "labels" in outputs and not write_track(
+            outputs["labels"], analysis, job.sound.channel
+        )
         if "plot" in outputs:
             write_plot(outputs["plot"], analysis)
         if "crackles" in outputs:

@@ -71,7 +71,10 @@ class Findings:
     @cached_property
     def added(self) -> CrackleEvents:
         """The user's crackles outside the artefacts."""
-        return self._outside_artefacts(self.edits.added)
+        marks = self.edits.added
+        counted = self._outside_artefacts(marks)
+        _warn_of_left_out("crackle", np.setdiff1d(marks.onset, counted.onset))
+        return counted
 
     @cached_property
     def crackles(self) -> CrackleEvents:
@@ -89,16 +92,21 @@ class Findings:
     def clear_breaths(self) -> BreathCycles:
         """The breaths that no artefact touches, or else those that are mostly clear."""
         breaths = self.listed_breaths
-        is_untouched = self._is_clear(breaths.start, breaths.end)
-        if is_untouched.any():
-            return breaths[is_untouched]
-        return breaths[self.clear_share(breaths.intervals) >= _LEAST_CLEAR_SHARE]
+        is_clear = self._is_clear(breaths.start, breaths.end)
+        if not is_clear.any():
+            is_clear = self.clear_share(breaths.intervals) >= _LEAST_CLEAR_SHARE
+        if self.edits.has_labelled_breaths:
+            _warn_of_left_out("breath", breaths.start[~is_clear])
+        return breaths[is_clear]
 
     @cached_property
     def clear_inspirations(self) -> FloatArray:
         """The start and end of each inspiration that is mostly clear of artefacts."""
         spans = self.inspirations
-        return spans[self.clear_share(spans) >= _LEAST_CLEAR_SHARE]
+        is_clear = self.clear_share(spans) >= _LEAST_CLEAR_SHARE
+        if self.edits.has_labelled_breaths:
+            _warn_of_left_out("inspiration", spans[~is_clear, 0])
+        return spans[is_clear]
 
     @cached_property
     def clear_duration(self) -> float:
@@ -127,7 +135,7 @@ class Findings:
         """The detector's candidates that no artefact and no user has overruled."""
         events = self.detected
         if self.edits.crackles is not None:
-            events = events[~self.edits.overrules(events.onset)]
+            events = events[~self.edits.overrules(events)]
         return self._outside_artefacts(events)
 
     def _is_clear(self, start: FloatArray, end: FloatArray) -> BoolArray:
@@ -142,6 +150,16 @@ class Findings:
         if self.edits.crackles is None:
             return events
         return self.added if self.edits.is_hand_made else joined(events, self.added)
+
+
+def _warn_of_left_out(kind: str, times: FloatArray) -> None:
+    if times.size:
+        warn(
+            f"{times.size} marked {kind}(s) are not counted, because an artefact or "
+            f"digital silence lies there; the first is at {times[0]:g} s. To count "
+            "them, correct the artefacts that 'analyze --labels' exports, or use "
+            "--keep-artefacts (artefacts=False)."
+        )
 
 
 def at_least(candidates: CrackleEvents, min_score: float | None) -> CrackleEvents:

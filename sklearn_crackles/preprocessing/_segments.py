@@ -1,5 +1,7 @@
 """Cutting recordings into windows or breath cycles, before a pipeline."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

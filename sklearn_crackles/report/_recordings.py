@@ -14,7 +14,13 @@ from .._core._clear import shrunk
 from .._core._input import mark_state
 from ..detection._measures import ANY_MEASURE, MEASURES, Findings
 from ..events import joined
-from ..io._marks._record import EDITED, Record, digest_of_cycles, digest_of_spans
+from ..io._marks._record import (
+    EDITED,
+    Record,
+    digest_of_cycles,
+    digest_of_spans,
+    signature_of,
+)
 from ..io._marks._write import is_protected, track_text
 from ..io._output import atomic_file, write_text
 from ..plotting import DetectionDisplay
@@ -108,18 +114,21 @@ def table_of_crackles(
     return owners.assign(**columns).reset_index(names="recording")
 
 
-def write_track(path: Path, analysis: Analysis) -> bool:
+def write_track(path: Path, analysis: Analysis, channel: int | None) -> bool:
     """Write the labels, with corrections as such; False if edits are in the way."""
     own, cleaned, found = analysis.recording, analysis.cleaned, analysis.found
     edits, breaths = own._edits, found.listed_breaths
     crackles, proposed = edits.crackles, None
     if not edits.is_hand_made:
         crackles = joined(found.proposed, edits.added)
+        crackles = crackles._noting(_crackle_free=edits.crackle_free)
         proposed = joined(found.proposed, edits.deleted)
     record = Record(
         cycles=digest_of_cycles(breaths) if edits.breaths is None else EDITED,
         artefacts=None if own.artefacts is None else EDITED,
         crackles=proposed,
+        signature=signature_of(own),
+        channel=channel,
     )
     if own.artefacts is None and cleaned.artefacts is not None:
         record = record._replace(artefacts=digest_of_spans(cleaned.artefacts))

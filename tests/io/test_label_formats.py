@@ -226,6 +226,8 @@ def test_what_is_not_one_crackle(other, save):
     path = audacity(save, [(0.5, 0.5, "late inspiratory crackle"), other])
     with pytest.warns(UserWarning, match=other[2]):
         assert read_crackles(path).onset.tolist() == [0.5]
+    if other[2] == "no crackles":  # Alone, it acts on its stretch.
+        return
     with pytest.warns(UserWarning, match="not read|no single crackle"):
         assert len(read_crackles(audacity(save, [other]))) == 0
 

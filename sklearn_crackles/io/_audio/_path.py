@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._edits import MarkOrigin, Unrecorded
+from ..._notices import warn
 from ..._typing import FloatArray, PathLike
 from ...events import BreathCycles, CrackleEvents
 from ...recording import Recording
 from .._marks import read_label_files, warn_of_ignored
+from .._marks._record import has_signature
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,21 @@ def with_label_files(
     may_omit_crackles: bool = False,
 ) -> tuple[MarkedPath, list[str]]:
     """Give a path the marks of some files. Also return the columns that are missed."""
-    found, ignored = read_label_files(marks, crackle_marks, phases, may_omit_crackles)
+    sound = as_marked(path)
+    found, ignored = read_label_files(
+        marks, crackle_marks, phases, may_omit_crackles, sound.channel
+    )
     files = {"marks_file": marks, "crackle_marks_file": crackle_marks}
     found.update((key, os.fspath(file)) for key, file in files.items() if file)
-    return replace(as_marked(path), **found), ignored
+    return replace(sound, **found), ignored
 
 
 def with_marks(
     path: PathLike, marks: PathLike | None, crackle_marks: PathLike | None, **given: Any
 ) -> MarkedPath:
     """Give a path the marks of ``read_recording``'s arguments, which beat the files."""
+    if (channel := given.get("channel")) is not None:
+        path = replace(as_marked(path), channel=channel)
     sound, ignored = with_label_files(path, marks, crackle_marks)
     for column in ignored:
         warn_of_ignored(path, column)
@@ -78,15 +85,24 @@ def with_marks(
 def marked_recording(path: PathLike, samples: FloatArray, rate: float) -> Recording:
     """Join a file's samples with the marks that its path carries."""
     sound = as_marked(path)
+    recording = Recording(samples, rate, name=sound.name or sound.path)
+    files = (sound.marks_file, sound.cycles), (sound.crackle_marks_file, sound.crackles)
+    for file, events in files:
+        signature = getattr(events, "_signature", None)
+        if signature and not has_signature(recording, signature):
+            warn(
+                f"no marks were used, because {file or 'their file'} was exported for "
+                "another recording or channel, or before this one was cut or filtered.",
+                about=recording.name,
+            )
+            return recording
     marks: dict[str, Any] = {"cycles": sound.cycles}
     if isinstance(cycles := sound.cycles, BreathCycles):
         marks["cycles"] = cycles.intervals
         if not np.isnan(cycles.inspiration_end).all():
             marks["inspiration_end"] = cycles.inspiration_end
-    recording = Recording(
-        samples,
-        rate,
-        name=sound.name or sound.path,
+    recording = replace(
+        recording,
         crackles=sound.crackles,
         artefacts=sound.artefacts,
         artefact_kinds=sound.artefact_kinds,
@@ -94,8 +110,9 @@ def marked_recording(path: PathLike, samples: FloatArray, rate: float) -> Record
     )
     proposals = [getattr(one, "_proposed", None) for one in (cycles, sound.crackles)]
     is_unrecorded = any(isinstance(one, Unrecorded) for one in proposals)
+    is_from_labels = sound.marks_file or proposals[0] is not None
     origin = MarkOrigin(
-        cycles=None if proposals[0] is None else cycles,
+        cycles=cycles if is_from_labels and isinstance(cycles, BreathCycles) else None,
         artefacts=recording.artefacts if sound.artefacts_are_proposed else None,
         sound=(recording.samples, recording.sample_rate) if is_unrecorded else None,
     )

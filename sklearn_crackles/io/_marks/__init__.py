@@ -1,6 +1,7 @@
 """Label files: marked breaths, crackles and artefacts."""
 
 from ._files import (
+    channels_of,
     check_phases,
     read_crackles,
     read_cycles,
@@ -11,6 +12,7 @@ from ._tracks import read_numeric_rows
 from ._write import write_labels
 
 __all__ = [
+    "channels_of",
     "check_phases",
     "read_crackles",
     "read_cycles",

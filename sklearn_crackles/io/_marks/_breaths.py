@@ -13,6 +13,8 @@ from ._vocabulary import Kind, Label, topics
 
 # Seconds between which the usual breath of any person lies.
 _SHORTEST, _LONGEST = 0.3, 30
+# Fewer regions named "no crackles", and no others, are only stretches without crackles.
+_FEWEST_DENIALS = 3
 
 
 def find_breaths(
@@ -66,7 +68,10 @@ def _with_described(
     # A wheeze that lies in a breath, or is much shorter, is not one itself.
     others = [one for one in sounds if one.duration > usual / 2]
     breaths = _apart(set(others) - set(plain), plain)
-    if breaths and not plain:
+    only_denials = all(one.denies_crackles for one in breaths)
+    if only_denials and len(breaths) < _FEWEST_DENIALS:
+        return unnamed
+    if only_denials or not plain:
         warn(f"{name}: regions such as {breaths[0].text!r} were taken for breaths.")
     return breaths or unnamed
 

@@ -66,13 +66,7 @@ def _label_studio(path: PathLike, text: str) -> list[tuple[str, Label]]:
         else:
             cells = (cell for row in csv.reader(io.StringIO(text)) for cell in row)
             content = [json.loads(c) for c in cells if _LABEL_STUDIO_REGION.search(c)]
-        sets = [
-            [
-                Label(float(one["start"]), float(one["end"]), " ".join(one["labels"]))
-                for one in regions
-            ]
-            for regions in _sets_of_regions(content)
-        ]
+        sets = [list(map(_region, one)) for one in _sets_of_regions(content)]
     except (ValueError, KeyError, TypeError, RecursionError, csv.Error) as error:
         raise ValueError(f"{place}: damaged ({error!r}); export it again.") from error
     if len(sets) != 1:
@@ -80,7 +74,14 @@ def _label_studio(path: PathLike, text: str) -> list[tuple[str, Label]]:
             f"{place}: holds {len(sets)} sets of regions. Export one annotation of one "
             "task to each file, as JSON-MIN."
         )
-    return [(place, label) for label in sets[0]]
+    # Label Studio writes channel 0 on every region unless the channels are shown apart.
+    is_split = any(label.channel for label in sets[0])
+    return [(place, one if is_split else one._replace(channel=-1)) for one in sets[0]]
+
+
+def _region(region: dict[str, Any]) -> Label:
+    text, channel = " ".join(region["labels"]), int(region.get("channel") or 0)
+    return Label(float(region["start"]), float(region["end"]), text, channel=channel)
 
 
 def _sets_of_regions(node: Any) -> Iterator[list[dict[str, Any]]]:

@@ -1,18 +1,28 @@
 """Reading breaths, crackles and artefacts from label files."""
 
-import re
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._edits import Unrecorded
-from ..._notices import warn
+from ..._edits import Unrecorded, is_corrected
+from ..._notices import collect, warn
 from ..._typing import FloatArray, PathLike
 from ...events import BreathCycles, CrackleEvents
 from ._breaths import find_breaths
-from ._record import TITLE, Record, digest_of_cycles, digest_of_spans, is_untouched
+from ._record import (
+    EDITED,
+    TITLE,
+    Record,
+    checksum,
+    digest_of_cycles,
+    digest_of_spans,
+    line_of,
+)
 from ._tracks import read_labels
 from ._vocabulary import LONGEST_CRACKLE, Kind, Label, kind_of, topics
 
@@ -20,7 +30,14 @@ _PHASES: tuple[Kind, ...] = ("inspiration", "expiration")
 _BREATH_KINDS: tuple[Kind, ...] = ("breath", *_PHASES)
 _SHORTEST_PHASE = 0.04
 _EXPORTED_TEXTS = ("fine crackle", "coarse crackle", "crackle")
-_NO_CRACKLES = re.compile(r"no crackles?")
+# Seconds by which a phase may miss its place: in an export, and when placed by hand.
+_EXPORTED_SLACK, _HAND_SLACK = 0.001, 0.1
+_WHY_UNUSED = {
+    "breath": "it is a point, and other breaths are regions",
+    **dict.fromkeys(_PHASES, "it lies in no breath, or in one that has this phase"),
+    "artefact": "an artefact must be a region, and be read with its recording",
+    "sound": f"one crackle is a point, or a region of up to {LONGEST_CRACKLE} s",
+}
 
 
 def read_cycles(
@@ -92,11 +109,13 @@ def read_label_files(
     crackle_marks: PathLike | None,
     phases: Sequence[str] | None = None,
     may_omit_crackles: bool = False,
+    channel: int | None = None,
 ) -> tuple[dict[str, Any], list[str]]:
     """Read breaths from one file, crackles from another, and artefacts from both.
 
     With ``may_omit_crackles``, a file that was made by hand and does not mention
     crackles leaves them unmarked, where it would otherwise say that there are none.
+    Of labels that state their channel, only those of ``channel`` are read.
 
     Returns
     -------
@@ -107,8 +126,11 @@ def read_label_files(
         file holds labels for it.
     """
     paths = [Path(path) for path in (marks, crackle_marks) if path]
-    tracks = {path: Track(path, phases=phases) for path in dict.fromkeys(paths)}
+    tracks = {path: Track(path, None, phases, channel) for path in dict.fromkeys(paths)}
     found = _artefacts(list(tracks.values()))
+    stated = {channel for track in tracks.values() for channel in track.channels}
+    if len(stated) == 1:
+        found["channel"] = stated.pop()
     if marks:
         track = tracks[Path(marks)]
         is_for_breaths = track.of_kind(*_BREATH_KINDS) or not (
@@ -128,12 +150,20 @@ def read_label_files(
         if not (crackle_marks and path == Path(crackle_marks)):
             others.append("crackle")
         track.report("breaths, crackles or artefacts", passed_over=others)
-        if len(paths) == 1 and track.of_kind(*others) and not is_untouched(path):
+        passed_over = track.of_kind(*others) or (marks and track.denials())
+        if len(paths) == 1 and passed_over and not track.is_untouched():
             ignored.append("crackle_marks" if marks else "marks")
+        if not others and track.is_changed_in_vain(found):
+            warn(
+                f"{path}: it was changed since its export, but in nothing that is "
+                "measured, so it counts as unedited. The end of a crackle, the kind of "
+                "an artefact, the start of an inspiration, an expiration and another "
+                "word for the same thing have no effect."
+            )
     return found, ignored
 
 
-def _artefacts(tracks: list["Track"]) -> dict[str, Any]:
+def _artefacts(tracks: list[Track]) -> dict[str, Any]:
     """Join the spans of the files in which a user chose them, or else of all."""
     listing = [one for one in tracks if one.artefacts() or one.record.artefacts]
     edited = [one for one in listing if not one.has_proposed_artefacts()]
@@ -186,20 +216,33 @@ class Track:
         path: PathLike,
         encoding: str | None = None,
         phases: Sequence[str] | None = None,
+        channel: int | None = None,
     ) -> None:
         names = check_phases(phases)
-        labels = read_labels(path, encoding)
+        read = read_labels(path, encoding, channel)
+        self.channels = {label.channel for label in read} - {-1}
+        labels = Counter(label._replace(channel=-1) for label in read)
         if any(label.text == "I" for label in labels):
             names.setdefault("d", "other")  # HF_Lung's stretch of discontinuous sound.
         self.path = path
         texts = {label.text for label in labels if label.text.startswith(TITLE)}
         if (record := Record.parse(texts)) is None and texts:
-            warn(f"{path}: its labels {TITLE!r} are not whole, and are not used.")
+            warn(
+                f"{path}: its labels {TITLE!r} are not whole, or are of two exports, "
+                "so its other labels may be taken for your own marks."
+            )
         self.record = record or Record()
         self.kinds = {
             label: kind_of(label, names) for label in labels if label.text not in texts
         }
         self._used: set[Label] = set()
+        repeated = [label for label, times in labels.items() if times > 1]
+        if (0 if texts else 1) < len(repeated) < len(labels):
+            warn(
+                f"{path}: {len(repeated)} label(s) occur twice, such as {repeated[0]}. "
+                "Audacity exports all label tracks into one file, so an untouched "
+                "track undoes your deletions. Remove it, and export again."
+            )
 
     def of_kind(self, *kinds: Kind) -> list[Label]:
         """List the labels of some kinds, in order of time."""
@@ -209,11 +252,35 @@ class Track:
         """Return the breaths."""
         cycles, used = find_breaths(str(self.path), self.kinds)
         self._used.update(used)
+        self._report_misplaced(cycles, used)
+        cycles = cycles._noting(_signature=self.record.signature)
         if self.record.cycles == digest_of_cycles(cycles):
             return cycles._as_proposal()
-        if self.record.cycles is None and len(exported := self._exported_cycles()):
-            return cycles._correcting(Unrecorded(exported))
+        if self.record.cycles is None and len(self._exported_cycles()):
+            return cycles._correcting(self._unrecorded())
         return cycles
+
+    def _report_misplaced(self, cycles: BreathCycles, used: list[Label]) -> None:
+        """Warn of phases with an edge that the breaths do not follow."""
+        is_export = self.record.cycles is not None
+        slack = _EXPORTED_SLACK if is_export else _HAND_SLACK
+        turns = np.array([one.end for one in self.of_kind("inspiration")])
+        edges = [(one, one.start, cycles.start) for one in self.of_kind("inspiration")]
+        # In a file made by hand, pauses may lie around an expiration.
+        for one in self.of_kind("expiration") if is_export else ():
+            edges += [(one, one.start, turns), (one, one.end, cycles.end)]
+        misplaced = {one for one, t, own in edges if (abs(own - t) > slack).all()}
+        if misplaced := misplaced.intersection(used):
+            warn(
+                f"{self.path}: {len(misplaced)} phase(s) do not fit their breath, such "
+                f"as {min(misplaced)}. Only its 'breath' label says where a breath "
+                "starts and ends. It is divided at the end of its "
+                "'inspiration', or without one at the start of its 'expiration'."
+            )
+
+    def _unrecorded(self, may_omit_crackles: bool = False) -> Unrecorded:
+        has_expirations = self.record == Record() and bool(self.of_kind("expiration"))
+        return Unrecorded(self._exported_cycles(), may_omit_crackles, has_expirations)
 
     def _exported_cycles(self) -> BreathCycles:
         """Return the breaths that are labelled just as an export labels them."""
@@ -235,21 +302,37 @@ class Track:
             [one.end for one in labels],
             marked_kind=list(map(_fine_or_coarse, labels)),
         )
-        if self.record.crackles is not None:
-            return crackles._correcting(self.record.crackles)
-        is_omitted = may_be_omitted and not labels
-        denials = [one for one in self.kinds if _NO_CRACKLES.fullmatch(one.name)]
-        if is_omitted and denials:
-            self._used.update(denials)
-            return crackles
-        cycles = self._exported_cycles()
+        free = self.denials()
+        crackles = crackles._noting(_signature=self.record.signature)
+        spans = _spans([one if one.duration else Label(0, np.inf, "") for one in free])
+        is_omitted = may_be_omitted and not labels and not free
+        proposed: Any = self.record.crackles
+        if proposed is None and not labels and np.isinf(spans).any():
+            self._used.update(free)
+            return crackles  # The user says by hand that the whole recording has none.
         if self.record == Record() and (
-            len(cycles)
+            len(self._exported_cycles())
             or any(one.duration and one.text in _EXPORTED_TEXTS for one in labels)
             or not self.kinds
         ):
-            return crackles._correcting(Unrecorded(cycles, is_omitted))
-        return None if is_omitted else crackles
+            proposed = self._unrecorded(is_omitted)
+        elif proposed is None and free and not labels:
+            proposed = crackles  # Outside the stretches, the detector decides.
+        if proposed is None:
+            return None if is_omitted else crackles
+        self._used.update(free)
+        return crackles._noting(_proposed=proposed, _crackle_free=spans)
+
+    def denials(self) -> list[Label]:
+        """List the labels that say "no crackles" of a stretch or of the recording."""
+        # Among crackles, a point "no crackle" speaks of that moment alone.
+        is_among_crackles = bool(self.of_kind("crackle"))
+        return [
+            one
+            for one in self.kinds
+            if one.denies_crackles
+            and (one.duration or one.name == "no crackles" or not is_among_crackles)
+        ]
 
     def _crackle_labels(self) -> list[Label]:
         labels = self.of_kind("crackle")
@@ -278,6 +361,21 @@ class Track:
         """Tell whether those are just the ones that a detector proposed."""
         return digest_of_spans(_spans(self.artefacts())) == self.record.artefacts
 
+    def is_untouched(self) -> bool:
+        """Tell whether this is an export whose labels are all as they were written."""
+        return self.record.checksum == checksum(map(line_of, self.kinds))
+
+    def is_changed_in_vain(self, found: dict[str, Any]) -> bool:
+        """Tell whether an export was changed, yet is read just as it was proposed."""
+        return (
+            self.record.checksum != EDITED
+            and not self.is_untouched()
+            and found.get("artefacts_are_proposed", True)
+            and ("cycles" not in found or found["cycles"]._is_proposal)
+            and self.record.crackles is not None
+            and not is_corrected(found["crackles"])
+        )
+
     def report(self, what: str, passed_over: Sequence[Kind]) -> None:
         """Warn of the labels that have not been used, except those of some kinds."""
         known = self._used.union(
@@ -286,13 +384,25 @@ class Track:
             # So short a phase may be a crackle, named by where it falls.
             if label.duration > _SHORTEST_PHASE or self.kinds[label] not in _PHASES
         )
+        if "crackle" in passed_over:
+            known.update(self.denials())
         if "artefacts" in what or self.has_proposed_artefacts():
             known.update(self.artefacts())
         if unused := [label for label in self.kinds if label not in known]:
+            why = _WHY_UNUSED.get(self.kinds[unused[0]], "its name is not one of those")
             warn(
-                f"{self.path}: {len(unused)} label(s) were not read as {what}; the "
-                f"first is {unused[0].text!r} at {unused[0].start:g} s."
+                f"{self.path}: {len(unused)} label(s) were not read as {what}. The "
+                f"first is {unused[0]}: {why}."
             )
+
+
+def channels_of(path: PathLike) -> set[int]:
+    """Return the channels that a label file says it is for."""
+    with collect():  # Whoever uses the file reports its faults.
+        labels = read_labels(path)
+    record = Record.parse(label.text for label in labels) or Record()
+    stated = [record.channel, *(label.channel for label in labels)]
+    return {channel for channel in stated if channel is not None and channel >= 0}
 
 
 def _fine_or_coarse(label: Label) -> str:

@@ -35,6 +35,7 @@ _ROLES = {
         "text": "label labels text annotation name description type kind phase class "
         "event mark",
         "tier": "tier",
+        "channel": "channel",
         "file": "file filename recording",
         "ignored": "view source annotator",
     }.items()
@@ -61,8 +62,13 @@ class _Column(NamedTuple):
     unit: float = 1.0
 
 
-def read_labels(path: PathLike, encoding: str | None = None) -> list[Label]:
-    """Return the labels of a track, a table of times or an export, in order."""
+def read_labels(
+    path: PathLike, encoding: str | None = None, channel: int | None = None
+) -> list[Label]:
+    """Return the labels of a track, a table of times or an export, in order.
+
+    With a ``channel``, the labels that state another are left out.
+    """
     with Path(path).open("rb") as file:
         head = file.read(16)
     for magic, advice in _BINARY.items():
@@ -77,7 +83,14 @@ def read_labels(path: PathLike, encoding: str | None = None) -> list[Label]:
             raise ValueError(
                 f"{place}: a label cannot run from {start:g} to {end:g} s."
             )
-    return sorted({label for _, label in placed})
+    labels = sorted(label for _, label in placed)
+    stated = sorted({label.channel for label in labels} - {-1})
+    cause = f"{path}: its labels are for channel(s) {stated}, counted from 0"
+    if channel is None and len(stated) > 1:
+        warn(f"{cause}, and all were read. Choose a channel to read only its labels.")
+    elif channel is not None and stated and channel not in stated:
+        raise ValueError(f"{cause}, but channel {channel} is to be read.")
+    return [one for one in labels if channel is None or one.channel in (channel, -1)]
 
 
 def read_numeric_rows(path: PathLike) -> list[Row]:
@@ -238,11 +251,14 @@ def _by_headings(header: Row, data: list[Row]) -> Iterator[tuple[str, Label]]:
             f"a point; {[header.cells[k] for k in numeric]} were not read."
         )
     texts = where["text"] or [k for k in where[""] if k not in numeric]
+    is_raven = "Selection" in header.cells  # Raven counts channels from 1.
     for (place, _), cells in zip(data, table, strict=True):
         text = " ".join(cells[k] for k in texts if cells[k])
         tier = " ".join(cells[k] for k in where["tier"])
+        stated = [cells[k] for k in where["channel"] if cells[k].isdecimal()]
+        channel = int(stated[0]) - is_raven if stated else -1
         for subject, (start, end) in _spans(place, columns, cells).items():
-            yield place, Label(start, end, f"{subject} {text}".strip(), tier)
+            yield place, Label(start, end, f"{subject} {text}".strip(), tier, channel)
 
 
 def _under(header: Row, columns: list[_Column], row: Row) -> list[str]:

@@ -52,6 +52,11 @@ class Label(NamedTuple):
     end: float
     text: str
     tier: str = ""
+    #: Counted from 0; -1 if the file does not state one.
+    channel: int = -1
+
+    def __str__(self) -> str:
+        return f"{self.text!r} at {self.start:g} s"
 
     @property
     def duration(self) -> float:
@@ -62,6 +67,11 @@ class Label(NamedTuple):
     def name(self) -> str:
         """The text in lower case, without numbering or punctuation."""
         return " ".join(re.findall(r"[^\W\d_]+", plain(self.text).casefold()))
+
+    @property
+    def denies_crackles(self) -> bool:
+        """Whether it says that its stretch, or a point's recording, has no crackles."""
+        return self.name in ("no crackles", "no crackle")
 
 
 def topics(name: str) -> set[str]:
