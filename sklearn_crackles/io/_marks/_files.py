@@ -390,6 +390,8 @@ class Track:
             known.update(self.artefacts())
         if unused := [label for label in self.kinds if label not in known]:
             why = _WHY_UNUSED.get(self.kinds[unused[0]], "its name is not one of those")
+            if unused[0].denies_crackles:
+                why = "the file marks single crackles, and those decide"
             warn(
                 f"{self.path}: {len(unused)} label(s) were not read as {what}. The "
                 f"first is {unused[0]}: {why}."
