@@ -6,6 +6,7 @@ The site builds and reads offline, so it uses neither intersphinx nor MathJax.
 import os
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from docutils import nodes
@@ -20,6 +21,8 @@ DATA_VARIABLE = "SKLEARN_CRACKLES_DATA"
 SLOW_EXAMPLES = {"mendes_feature_subsets.py", "pretrained_encoders.py"}
 # The gallery runs each example from its own folder.
 DATA = os.environ.get(DATA_VARIABLE) and Path(ROOT, os.environ[DATA_VARIABLE]).resolve()
+# Each row of a table in reference.md starts with a public name.
+LISTED_NAME = re.compile(r"(?<=^\| )`([\w.]+)`", re.MULTILINE)
 
 
 def offer_data(_: Any, example: str) -> None:
@@ -37,11 +40,8 @@ extensions = [
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
-    "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-templates_path = ["_templates"]
-exclude_patterns = ["_templates"]
 myst_heading_anchors = 4
 smartquotes = False  # They would turn the "--" of an option into a dash.
 autodoc_typehints = "none"
@@ -75,8 +75,51 @@ html_theme_options = {
 }
 
 
+def api_pages() -> dict[str, str]:
+    """Return the source of a page for each class and function in reference.md."""
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    pages = {}
+    for name in LISTED_NAME.findall(reference):
+        module, _, title = f"{project}.{name}".rpartition(".")
+        member = resolve_name(f"{module}:{title}")
+        if isinstance(member, type):
+            options = "   :members:\n   :inherited-members: tuple, dict"
+            directive = f".. autoclass:: {title}\n{options}"
+        elif callable(member):
+            directive = f".. autofunction:: {title}"
+        else:
+            continue
+        heading = f"{title}\n{'=' * len(title)}"
+        pages[name] = f"{heading}\n\n.. currentmodule:: {module}\n\n{directive}\n"
+    return pages
+
+
+def api_path(name: str) -> str:
+    """Return the file of a public name's page, relative to the manual's folder."""
+    return f"generated/{project}.{name}.rst"
+
+
+def write_api_pages(app: Sphinx) -> None:
+    """Write those pages, before Sphinx looks for its sources."""
+    (app.srcdir / "generated").mkdir(exist_ok=True)
+    for name, source in api_pages().items():
+        (app.srcdir / api_path(name)).write_text(source, encoding="utf-8")
+
+
+def link_api_pages(reference: str) -> str:
+    """Link each name in the reference to its page, and list the pages in the menu."""
+    paths = {name: api_path(name) for name in api_pages()}
+    linked = LISTED_NAME.sub(
+        lambda name: f"[{name[0]}]({paths[name[1]]})" if name[1] in paths else name[0],
+        reference,
+    )
+    return "\n".join([linked, "```{toctree}", ":hidden:", "", *paths.values(), "```"])
+
+
 def adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
-    """Open with the README, and lead links to examples into the gallery."""
+    """Open with the README, and add the links to the API pages and the gallery."""
+    if name == "reference":
+        source[0] = link_api_pages(source[0])
     if name == "index":
         app.env.note_dependency(ROOT / "README.md")
         readme = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -105,6 +148,7 @@ def write_mathml(writer: Any, node: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     """Connect the functions above."""
+    app.connect("builder-inited", write_api_pages)
     app.connect("source-read", adapt_page)
     app.connect("autodoc-skip-member", skip_foreign)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

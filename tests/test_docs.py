@@ -63,10 +63,11 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target)
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_describes_each_public_name_once():
     page = text_of(ROOT / "docs" / "reference.md")
-    listed = {f"sklearn_crackles.{name}" for name in re.findall(r"\w[\w.]*\w", page)}
-    assert set(public_objects()) - listed == set()
+    names = re.findall(r"^\| `([\w.]+)` \| [A-Z].+\. \|$", page, re.M)
+    listed = [f"sklearn_crackles.{name}" for name in names]
+    assert sorted(listed) == sorted(public_objects())
 
 
 def test_the_citation_is_of_this_version():
