@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 
 import sklearn_crackles as skc
@@ -37,6 +37,7 @@ RATE, DURATION = 8000, 7
 MEASURES = list(ANY_MEASURE)
 STEPS = {kind.__name__: kind for kind in ESTIMATORS if issubclass(kind, RecordingStep)}
 OTHERS = ["whitening", "profile", "adapted", "outside detector", "outside feature"]
+OTHERS += ["background", "four estimators"]
 
 # Spans start and end on samples, so that a label file holds them exactly.
 SPANS = st.lists(st.tuples(st.integers(0, 60), st.integers(1, 9)), max_size=2).map(
@@ -70,6 +71,11 @@ def make_step(name):
     step = {
         "whitening": lambda: make_counter("hee").set_params(detect__measures=MEASURES),
         "profile": lambda: skc.FeatureExtractor(["crackle_profile", "transients"]),
+        "background": lambda: skc.FeatureExtractor(reference="background"),
+        "four estimators": lambda: make_pipeline(
+            *(counter := make_counter("hee", artefacts=False))[:-1],
+            make_union(counter[-1], skc.FeatureExtractor(reference="background")),
+        ),
         "adapted": lambda: skc.AdaptiveDetector(adaptation=1),
         "outside detector": lambda: manual["TeagerDetector"](),
         "outside feature": lambda: skc.FeatureExtractor([manual["crest_factor"]]),

@@ -19,6 +19,7 @@ from ..detection import (
 from ..detection._learned import _adaptation
 from ..evaluation import NestedResult
 from ..events import FINE_LIMIT
+from ..features import FeatureExtractor
 from ..patients import PatientAverage
 from ..preprocessing import LungSoundFilter
 
@@ -77,6 +78,11 @@ def _hee_detector(state: State) -> State:
 @_upgrades(WaveformDetector)
 def _waveform_detector(state: State) -> State:
     return {"min_contrast": None} | state  # New in 0.3.0.
+
+
+@_upgrades(FeatureExtractor)
+def _feature_extractor(state: State) -> State:
+    return {"reference": "peak"} | state  # New after 0.3.0.
 
 
 @_upgrades(LungSoundFilter)

@@ -22,6 +22,7 @@ from ..dsp._filters import butterworth, resample
 from ..dsp._higuchi import higuchi_over_noise
 from ..dsp._teager import teager_energy
 from ..dsp._whitening import whiten
+from ..recording import Recording
 from ..separation import wpst_nst
 from ._analysis import MENDES_RATE
 from ._mfcc import SHORT_FRAME_RATE, short_mel_frames
@@ -39,7 +40,6 @@ BACKGROUND_FEATURES = (
 )
 
 _RATE = 1000  # of the local measures, in hertz
-_CUTOFF = 75  # hertz, as in HEE
 _SMOOTHING = 0.003  # seconds
 # In units of the background's amplitude: the span of the entropy's levels, and the mean
 # step of the noise that Higuchi's dimension is measured over.
@@ -55,39 +55,30 @@ class WhiteSound(NamedTuple):
     whole: FloatArray
 
 
-def white_sound(
-    x: FloatArray,
-    sample_rate: float,
-    *,
-    unseparated: tuple[FloatArray, float] | None = None,
-    is_whitened: bool = False,
-) -> WhiteSound:
+def white_sound(sound: Recording, cutoff: float = 75) -> WhiteSound:
     """Do the work that all the features and all their parameters share.
 
     Parameters
     ----------
-    x : ndarray of shape (n_samples,)
-        The sound, without artefacts and digital silence.
-    sample_rate : float
-        Its rate, in hertz.
-    unseparated : (ndarray, float), default=None
-        If ``x`` comes from a separator, the sound that went into it, and its rate.
-    is_whitened : bool, default=False
-        Whether ``LungSoundFilter`` has whitened it, and so set its gain too.
+    sound : Recording
+        A clear sound. If ``LungSoundFilter`` has whitened it, it is taken as it is.
+    cutoff : float, default=75
+        Edge of the high-pass before the whitening, in hertz.
 
     Returns
     -------
     WhiteSound
-        Both sounds, divided by the root of HEE's background of the whole.
+        It and its separator's input, divided by the root of the latter's background.
     """
-    sounds = [resample(x, sample_rate, ANALYSIS_RATE)]
-    if unseparated is not None:
-        whole = resample(*unseparated, ANALYSIS_RATE)
-        sounds = [whole, np.resize(sounds[0], whole.size)]
-    if not is_whitened:
+    whole = sound._unseparated
+    sounds = [resample(whole.samples, whole.sample_rate, ANALYSIS_RATE)]
+    if not np.array_equal(sound.samples, whole.samples):
+        part = resample(sound.samples, sound.sample_rate, ANALYSIS_RATE)
+        sounds.append(np.resize(part, sounds[0].size))
+    if not sound._is_whitened:
         gain = np.ptp(sounds[0]) or 1
         sounds = whiten(
-            [butterworth(s / gain, ANALYSIS_RATE, low=_CUTOFF) for s in sounds]
+            [butterworth(s / gain, ANALYSIS_RATE, low=cutoff) for s in sounds]
         )
     return WhiteSound(part=sounds[-1], whole=sounds[0])
 

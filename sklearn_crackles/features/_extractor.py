@@ -1,6 +1,7 @@
 """The estimator over all the features."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike
 from .._core import TableStep
 from .._notices import warn
 from .._typing import FloatArray, Memory
-from .._validation import check_flag, check_number
+from .._validation import check_flag, check_number, check_option
 from ..detection import AdaptiveDetector
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
+from ._background import BACKGROUND_FEATURES, background_feature, white_sound
 from ._crackles import PROFILE_NAMES, as_chosen, crackle_profile
 from ._mendes import MENDES_FEATURES, import_arch
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
@@ -53,9 +55,8 @@ class FeatureExtractor(TableStep):
 
     Marked artefacts and digital silence are cut out first, also for your own functions.
     Each family works at a fixed rate of its own, so the recording's does not matter.
-    Those of Mendes et al. are local measures at 11,025 Hz. They are pooled by taking
-    a quartile in each window and then the extreme over the windows: the highest upper
-    quartile, or for a dimension the lowest lower quartile.
+    Those of Mendes et al. are local measures that are pooled over the recording. As
+    published, one knock decides them, so on real sound use ``reference="background"``.
 
     Parameters
     ----------
@@ -87,14 +88,25 @@ class FeatureExtractor(TableStep):
         - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
+    reference : {"peak", "background"}, default="peak"
+        ``"peak"`` is the published pooling, at 11,025 Hz: the highest upper quartile
+        of any window, or for a dimension the lowest lower quartile.
+        ``"background"`` measures Mendes's features (but not GARCH) and the MFCCs in
+        whitened sound, against its surrounding 100 ms, so the gain does not matter.
+        Crackles lower the dimensions and raise the other features. Each is the median
+        over the inspirations, marked or found. Without any, it is that over the marked
+        breaths, or else the whole sound counts as one, with a warning if it is over
+        5 s. Before a separator, put ``LungSoundFilter(whiten=True)``.
     window_length : float, default=512 / 11025
-        The pooling window, in seconds. Windows overlap by half.
+        The pooling window, in seconds. Windows overlap by half. Against the background
+        it slides, and crackles that are closer than this count as one.
     entropy_window : float, default=131 / 11025
         Window of the local entropy, in seconds.
     n_levels : int, default=6
         Quantisation levels of the entropy.
     fd_window : float, default=101 / 11025
-        Window of Higuchi's dimension, in seconds. A flat window has a dimension of 1.
+        Window of Higuchi's dimension, in seconds. Silence has a dimension of 1, or of 2
+        against the background.
     k_max : int, default=10
         Its largest lag, in steps of 1 / 11,025 s. The paper gives none; 10 is ours.
     n_mfcc : int, default=13
@@ -115,12 +127,13 @@ class FeatureExtractor(TableStep):
     0         1.0      0.1
     """
 
-    _uncached_parameters = ("features",)
+    _uncached_parameters = ("features", "reference")
 
     def __init__(
         self,
         features: str | Sequence[Any] = ("teager", "entropy", "higuchi_fd", "mfcc"),
         *,
+        reference: str = "peak",
         window_length: float = 512 / MENDES_RATE,
         entropy_window: float = 131 / MENDES_RATE,
         n_levels: int = 6,
@@ -137,6 +150,7 @@ class FeatureExtractor(TableStep):
             sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
         )
         self.features = features
+        self.reference = reference
         self.window_length = window_length
         self.entropy_window = entropy_window
         self.n_levels = n_levels
@@ -147,6 +161,7 @@ class FeatureExtractor(TableStep):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_option("reference", self.reference, ("peak", "background"))
         check_number("window_length", self.window_length, 0, 60)
         check_number("entropy_window", self.entropy_window, 0, 10)
         check_number("n_levels", self.n_levels, 1, integer=True)
@@ -159,6 +174,8 @@ class FeatureExtractor(TableStep):
         if not names or len(set(names)) < len(names):
             raise ValueError(f"features must give distinct columns; got {names}.")
         if "higuchi_fd_garch" in self._families():
+            if self.reference == "background":
+                raise ValueError('"higuchi_fd_garch" needs reference="peak".')
             import_arch()
 
     def _features(self) -> list[_Feature]:
@@ -191,10 +208,15 @@ class FeatureExtractor(TableStep):
     def _families(self) -> list[str]:
         """List the families that are computed from the sound alone."""
         names = [source for _, source in self._features() if isinstance(source, str)]
-        return [name for name in names if name != _PROFILE]
+        return [name for name in names if name not in (_PROFILE, *self._relative())]
+
+    def _relative(self) -> tuple[str, ...]:
+        """List the families that would be measured against the background."""
+        return BACKGROUND_FEATURES if self.reference == "background" else ()
 
     def _needs_only_4_khz(self) -> bool:
-        return all(source in _AT_4_KHZ for _, source in self._features())
+        at_4_khz = _AT_4_KHZ + self._relative()
+        return all(source in at_4_khz for _, source in self._features())
 
     def _column_names(self) -> list[str]:
         return [name for feature in self._features() for name in feature.columns]
@@ -211,12 +233,35 @@ class FeatureExtractor(TableStep):
         analysis = self._analysis(recording)
         return {name: _FAMILIES[name](analysis) for name in self._families()}
 
+    def _against_background(
+        self, names: list[str], recording: Recording, sound: Recording
+    ) -> dict[str, ArrayLike]:
+        white = self._cached(white_sound, sound, cutoff=75)  # hertz, as in HEE
+        spans, settings = self._inspirations(recording), super()._method_parameters()
+        del settings["normalize"]
+        return {one: background_feature(one, white, spans, **settings) for one in names}
+
+    def _inspirations(self, recording: Recording) -> FloatArray:
+        """Return the inspirations of the detectors' rate, timed in the clear sound."""
+        # With an empty list of marks, the detector does not look for crackles.
+        found = AdaptiveDetector(memory=self.memory)._findings(
+            replace(recording, crackles=[]), ["inspiratory_crackle_rate"]
+        )
+        spans = found.clear_inspirations
+        if len(spans) == 0 and len(spans := found.clear_breaths.intervals) == 0:
+            warn("no clear breath is marked or found, so all of it is one inspiration.")
+        from_start = np.column_stack([np.zeros(spans.size), spans.ravel()])
+        return found.clear_seconds(from_start).reshape(-1, 2)
+
     def _row(self, recording: Recording) -> FloatArray:
         sound, built_in, row = self._clear(recording).sound, {}, []
         if len(sound) == 1 < len(recording):
             warn("it holds only silence or artefacts, so is described as silence.")
         if self._families():
             built_in = self._cached(self._compute_families, sound)
+        sources = [source for _, source in self._features()]
+        if names := [name for name in self._relative() if name in sources]:
+            built_in = built_in | self._against_background(names, recording, sound)
         for columns, source in self._features():
             if source == _PROFILE:
                 chosen = as_chosen(recording)

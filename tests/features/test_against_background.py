@@ -1,3 +1,6 @@
+from dataclasses import replace
+from unittest import mock
+
 import librosa
 import numpy as np
 import pytest
@@ -7,8 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
-from sklearn_crackles import LungSoundFilter, Recording
+import sklearn_crackles as skc
+from sklearn_crackles import FeatureExtractor, LungSoundFilter, Recording
 from sklearn_crackles.datasets import make_crackle_signals
+from sklearn_crackles.features import _background
 from sklearn_crackles.features._background import (
     BACKGROUND_FEATURES,
     WhiteSound,
@@ -37,6 +42,11 @@ def measure(sound, spans=BREATHS, names=THREE, **changes):
     )
 
 
+def whitened(x, rate):
+    """Pass samples off as the output of ``LungSoundFilter(whiten=True)``."""
+    return Recording(x, rate, source=Recording(x, rate, source=Recording(x, rate)))
+
+
 @pytest.fixture(scope="module")
 def sounds():
     """Three seconds of breath noise at 4 kHz, without and with crackles."""
@@ -52,7 +62,9 @@ def sounds():
 
 @pytest.mark.parametrize("name", BACKGROUND_FEATURES)
 def test_crackles_move_each_feature_in_its_stated_direction(name, sounds):
-    plain, crackling = (measure(white_sound(x, 4000), names=[name])[0] for x in sounds)
+    plain, crackling = (
+        measure(white_sound(Recording(x, 4000)), names=[name])[0] for x in sounds
+    )
     assert crackling < plain - 0.02 if "higuchi" in name else crackling > plain + 0.05
 
 
@@ -95,22 +107,22 @@ def test_a_knock_in_one_breath_does_not_decide(sounds):
     knocked = plain.copy()
     knocked[6000:6080] += 100 * plain.std() * np.sin(np.arange(80) / 2) * np.hanning(80)
     plain, knocked, crackling = (
-        measure(white_sound(x, 4000)) for x in (plain, knocked, crackling)
+        measure(white_sound(Recording(x, 4000))) for x in (plain, knocked, crackling)
     )
     assert (np.abs(knocked - plain) < 0.1 * np.abs(crackling - plain)).all()
 
 
 def test_only_the_inspirations_count(sounds):
     plain, crackling = sounds
-    both = white_sound(np.r_[plain, crackling], 4000)
+    both = white_sound(Recording(np.r_[plain, crackling], 4000))
     for x, start in (plain, 0), (crackling, 3):
-        expected = measure(white_sound(x, 4000))
+        expected = measure(white_sound(Recording(x, 4000)))
         assert_allclose(measure(both, np.add(BREATHS, start)), expected, rtol=0.03)
 
 
 @pytest.mark.parametrize("spans", [[], [(5, 6)], [(1, 1)], [(-1, 9)]])
 def test_without_inspirations_the_whole_sound_is_one(spans, sounds):
-    sound, names = white_sound(sounds[1], 4000), (*THREE, "mfcc")
+    sound, names = white_sound(Recording(sounds[1], 4000)), (*THREE, "mfcc")
     assert_array_equal(measure(sound, spans, names), measure(sound, [(0, 3)], names))
 
 
@@ -123,23 +135,21 @@ def test_neither_rate_nor_gain_nor_earlier_whitening_matters(rate, gain, sounds)
         [Recording(other.samples / gain, rate)]
     )
     names = (*THREE, "mfcc")
-    expected = measure(white_sound(x, 4000), names=names)
+    expected = measure(white_sound(Recording(x, 4000)), names=names)
     for sound in (
-        white_sound(other.samples, rate),
-        white_sound(white.samples, rate, is_whitened=True),
+        white_sound(other),
+        white_sound(white),
     ):
         assert_allclose(measure(sound, names=names), expected, rtol=0.002, atol=0.002)
 
 
 def test_a_separators_part_is_measured_against_the_whole(sounds):
-    plain, crackling = (white_sound(x, 4000).whole for x in sounds)
+    plain, crackling = (white_sound(Recording(x, 4000)).whole for x in sounds)
 
     def of_part(part, whole):
         # The part may have been resampled since.
         part = soxr.resample(part, 4000, 8000)
-        return measure(
-            white_sound(part, 8000, unseparated=(whole, 4000), is_whitened=True)
-        )
+        return measure(white_sound(Recording(part, 8000, source=whitened(whole, 4000))))
 
     sign = np.array([1, 1, -1])
     none, found, everything = (
@@ -162,23 +172,107 @@ def test_a_separators_part_is_measured_against_the_whole(sounds):
     ],
 )
 def test_each_parameter_acts(name, parameter, values, sounds):
-    sound = white_sound(sounds[1], 4000)
+    sound = white_sound(Recording(sounds[1], 4000))
     found = [measure(sound, names=[name], **{parameter: v})[0] for v in values]
     assert np.diff(np.sort(found)).min() > 1e-3
 
 
 @pytest.mark.parametrize("x", [np.zeros(500), np.full(500, 0.1), np.array([0, 1.0, 0])])
 def test_silence_and_very_short_sound_have_no_crackles(x):
-    found = measure(white_sound(x, 4000), names=BACKGROUND_FEATURES)
+    found = measure(white_sound(Recording(x, 4000)), names=BACKGROUND_FEATURES)
     assert_allclose(found, [0, 0, 0, 2, 2, 2, 0, *[0] * 26], atol=1e-12)
 
 
 @given(st.integers(1, 700), st.sampled_from([1000, 4000, 44_100]), st.booleans())
 def test_a_click_of_any_length_gives_finite_features(size, rate, is_whitened):
-    sound = white_sound(signal.unit_impulse(size, "mid"), rate, is_whitened=is_whitened)
+    kind = whitened if is_whitened else Recording
+    sound = white_sound(kind(signal.unit_impulse(size, "mid"), rate))
     assert np.isfinite(measure(sound, names=(*THREE, "mfcc"))).all()
 
 
 def test_garch_is_refused(sounds):
     with pytest.raises(ValueError, match="higuchi_fd_garch"):
-        measure(white_sound(sounds[0], 4000), names=["higuchi_fd_garch"])
+        measure(white_sound(Recording(sounds[0], 4000)), names=["higuchi_fd_garch"])
+
+
+def extract(recording, features=THREE, **parameters):
+    extractor = FeatureExtractor(features, reference="background", **parameters)
+    return extractor.transform([recording])[0]
+
+
+def with_inspirations(x, spans, **marks):
+    start, end = np.transpose(spans)
+    cycles = np.column_stack([start, end + 0.05])
+    return Recording(x, 4000, cycles=cycles, inspiration_end=end, **marks)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_extractor_pools_in_marked_inspirations_or_else_in_marked_breaths(sounds):
+    x = np.concatenate(sounds)
+    for spans in BREATHS, np.add(BREATHS, 3):
+        expected = measure(white_sound(Recording(x, 4000)), spans)
+        assert_allclose(extract(with_inspirations(x, spans)), expected)
+    # No inspiration can be found in a breath as short as this.
+    expected = measure(white_sound(Recording(x, 4000)), [(4, 4.01)])
+    assert_allclose(extract(Recording(x, 4000, cycles=[(4, 4.01)])), expected)
+
+
+@pytest.mark.parametrize("is_marked", [True, False], ids=["artefact", "silence"])
+def test_inspirations_follow_the_sound_when_a_span_is_cut_out(is_marked, sounds):
+    x = np.concatenate(sounds[::-1])
+    gap = np.random.default_rng(0).normal(0, 9 * x.std() * is_marked, 12_000)
+    # The first inspiration lies almost wholly in the gap, so it does not count.
+    spans = [(2, 3.02), *np.add(BREATHS, 3)]
+    longer = with_inspirations(np.r_[gap, x], spans, artefacts=[(0, 3)] * is_marked)
+    assert_allclose(extract(longer), extract(with_inspirations(x, BREATHS)), rtol=1e-3)
+
+
+def test_breaths_are_found_in_the_sound_as_recorded(cohort):
+    bare = Recording(cohort.data[0].samples, cohort.data[0].sample_rate)
+    (marked,) = skc.BreathCycleDetector().transform([bare])
+    assert len(marked.cycles) > 1
+    white = LungSoundFilter(whiten=True, target_rate=4000).transform([bare, marked])
+    found, given = skc.IEMFDSeparator().transform(white)
+    assert_array_equal(extract(found), extract(given))
+    with pytest.warns(UserWarning, match="all of it is one inspiration"):
+        assert (
+            extract(replace(given, cycles=[], inspiration_end=[])) != extract(given)
+        ).all()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_single_cycle_needs_no_breath(sounds):
+    clip = Recording(sounds[1][:3000], 4000)
+    assert_allclose(extract(clip), measure(white_sound(clip), []))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("artefacts", [None, [(0, 9)]])
+@pytest.mark.parametrize("size", [1, 100, 24_000])
+def test_the_extractor_finds_no_crackles_in_silence(size, artefacts):
+    silence = Recording(np.zeros(size), 4000, artefacts=artefacts)
+    assert_allclose(extract(silence), [0, 0, 2])
+
+
+def test_only_the_features_that_it_serves_feel_the_reference(sounds):
+    sound, features = Recording(sounds[1], 4000), ["tonality", "entropy"]
+    (published,) = FeatureExtractor(features).transform([sound])
+    *others, entropy = extract(sound, features)
+    assert_array_equal(others, published[:-1])
+    assert entropy == extract(sound, "entropy") != published[-1]
+
+
+def test_a_search_whitens_each_sound_once(sounds):
+    sound = Recording(sounds[1][::-1], 4000)
+    with mock.patch.object(_background, "whiten", wraps=_background.whiten) as whiten:
+        rows = [extract(sound, window_length=seconds) for seconds in (0.02, 0.1)]
+    assert whiten.call_count == 1
+    assert (rows[0] != rows[1]).all()
+
+
+def test_the_extractor_refuses_what_it_cannot_do(sounds):
+    X = [Recording(sounds[0], 4000)]
+    with pytest.raises(ValueError, match='needs reference="peak"'):
+        FeatureExtractor("higuchi_fd_garch", reference="background").fit(X)
+    with pytest.raises(ValueError, match="reference must be"):
+        FeatureExtractor(reference="median").fit(X)
