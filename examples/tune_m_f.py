@@ -32,7 +32,7 @@ results = {}
 for kind in ["fine", "coarse"]:
     simulated = make_crackle_signals(6, case=f"ats_{kind}", snr=5, random_state=0)
     search = GridSearchCV(
-        HEEDetector(), {"m_f": m_f}, scoring=scoring, refit="F1", cv=3
+        HEEDetector(reference="peak"), {"m_f": m_f}, scoring=scoring, refit="F1", cv=3
     )
     results[kind] = search.fit(simulated.data, simulated.onsets).cv_results_
     print(f"{kind} crackles: F1 {search.best_score_:.3f} at {search.best_params_}")

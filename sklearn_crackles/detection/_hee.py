@@ -1,6 +1,8 @@
 """The Hilbert energy envelope detector."""
 
+import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..dsp._hilbert import overwrite_with_envelope
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, background_of, events_in_spans, with_shapes
+from ._measures import _LONGEST_SINGLE_BREATH
 
 # One envelope, kept above such a threshold, serves a search over higher m_f.
 _LOWEST_USUAL_M_F = {"peak": 0.005, "background": 4.0}
@@ -56,6 +59,18 @@ def _check_threshold(m_f: float, reference: str) -> None:
             f'With reference="background", m_f is a multiple of the background and '
             f"must exceed 1; got {m_f!r}. Write m_f=9, and search 5 to 20."
         )
+
+
+@cache  # Once in a process: as a notice, it would come again with each fit of a search.
+def _warn_of_default_reference() -> None:
+    warnings.warn(
+        "HEEDetector's default threshold, a share of the loudest moment, is near "
+        "chance on whole real recordings. Start with LungSoundFilter(whiten=True), and "
+        'write HEEDetector(9, reference="background", '
+        'measures="inspiratory_crackle_rate"). To repeat the paper without this '
+        'warning, write reference="peak".',
+        stacklevel=2,
+    )
 
 
 def _high_passed(
@@ -126,10 +141,11 @@ class HEEDetector(BaseDetector):
     m_f : float, default=0.025
         Threshold, in units of the reference. With ``"peak"`` it is below 1, and the
         paper tries 0.01 to 0.03. With ``"background"`` it exceeds 1; search 5 to 20.
-    reference : {"peak", "background"}, default="peak"
+    reference : {"peak", "background"}, default=None
         ``"peak"`` is the published :math:`\max H`. ``"background"`` is the median of
         :math:`H` over the surrounding 100 ms. After a separator it is taken from the
-        sound that went into the separator.
+        sound that went into the separator. None means ``"peak"``, but warns once if a
+        recording lasts over 5 s.
     min_width : float, default=0.0011
         Narrower peaks are dropped, in seconds.
     min_separation : float, default=0.0075
@@ -157,7 +173,7 @@ class HEEDetector(BaseDetector):
         self,
         m_f: float = 0.025,
         *,
-        reference: str = "peak",
+        reference: str | None = None,
         min_width: float = 0.0011,
         min_separation: float = 0.0075,
         cutoff: float | None = 75.0,
@@ -188,7 +204,7 @@ class HEEDetector(BaseDetector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        _check_threshold(self.m_f, self.reference)
+        _check_threshold(self.m_f, "peak" if self.reference is None else self.reference)
         check_number("min_width", self.min_width, 0, 1, closed="left")
         check_number("min_separation", self.min_separation, 0, 1, closed="left")
         check_number("cutoff", self.cutoff, optional=True)
@@ -205,6 +221,8 @@ class HEEDetector(BaseDetector):
     def _candidates(
         self, recording: Recording, *, needs_shapes: bool = True
     ) -> CrackleEvents:
+        if self.reference is None and recording.duration > _LONGEST_SINGLE_BREATH:
+            _warn_of_default_reference()
         # A subclass may find its crackles in another way.
         is_enough = not needs_shapes and type(self) is HEEDetector
         return self._in_clear_part(
@@ -212,12 +230,10 @@ class HEEDetector(BaseDetector):
         )
 
     def _locate(self, recording: Recording) -> CrackleEvents:
+        reference = self.reference or "peak"
+        lowest = min(self.m_f, _LOWEST_USUAL_M_F[reference])
         summits = self._cached(
-            _summits,
-            recording,
-            reference=self.reference,
-            cutoff=self.cutoff,
-            lowest=min(self.m_f, _LOWEST_USUAL_M_F[self.reference]),
+            _summits, recording, reference=reference, cutoff=self.cutoff, lowest=lowest
         )
         return CrackleEvents(
             *_spans(summits, self.m_f, self.min_width, self.min_separation)

@@ -1,8 +1,14 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
 
-from sklearn_crackles import HEEDetector, Recording
+from sklearn_crackles import HEEDetector, NOCBCThresholdClassifier, Recording
 from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
+from sklearn_crackles.detection import _hee
 from sklearn_crackles.metrics import make_event_scorer
 
 
@@ -58,3 +64,30 @@ def test_counts_measure_no_shape_and_agree_with_detect(m_f, mixed, monkeypatch):
     monkeypatch.delattr("sklearn_crackles.detection._hee.events_in_spans")
     counts = HEEDetector(m_f, measures="n_crackles").transform(mixed)
     assert counts.ravel().tolist() == expected
+
+
+@pytest.fixture
+def untold():
+    _hee._warn_of_default_reference.cache_clear()
+
+
+@pytest.mark.usefixtures("untold")
+def test_a_search_with_the_default_threshold_is_told_once_what_to_write(cohort):
+    detector = HEEDetector(measures="crackles_per_second")
+    chain = make_pipeline(detector, NOCBCThresholdClassifier())
+    search = GridSearchCV(chain, {"heedetector__m_f": [0.021, 0.031]}, cv=2)
+    with pytest.warns(UserWarning, match="near chance") as caught:
+        search.fit(cohort.data[:8], cohort.target[:8])
+    (advice,) = [str(one.message) for one in caught if "chance" in str(one.message)]
+    advised = eval(re.search(r"HEEDetector\(.*?\)", advice)[0])
+    assert advised.transform(cohort.data[:1]) >= 0
+
+
+@pytest.mark.usefixtures("untold", "no_cache")
+def test_naming_the_threshold_or_a_short_sound_is_quiet(cohort, simulated):
+    X = cohort.data[:1]
+    with warnings.catch_warnings(action="error"):
+        named = HEEDetector(reference="peak", measures="all").transform(X)
+        HEEDetector().transform(simulated.data)
+    with pytest.warns(UserWarning, match='reference="peak"'):
+        np.testing.assert_array_equal(HEEDetector(measures="all").transform(X), named)
