@@ -85,7 +85,7 @@ def test_verbose_counts_the_folds(capsys):
     ],
 )
 def test_a_search_that_is_not_clearly_above_chance_says_so(X, warning, title):
-    with pytest.warns(UserWarning, match=f"The search {warning} better than chance"):
+    with pytest.warns(UserWarning, match=f"{warning} better than chance.*background"):
         result = search(X, {"reduce": ["passthrough"], "C": [1, 2]})
     display = SearchDisplay.from_estimator(result)
     assert display.ax_.get_title().startswith(f"{title} better than chance")
