@@ -69,12 +69,15 @@ def check_not_a_table(X: Signals) -> None:
     width = max(map(len, rows))
     message = (
         f"X has shape {len(rows), width}, so each row would be a sound of {width} "
-        'sample(s). If X is the table of a detector, give the detector output="sound" '
-        "to pass the sound on, or join the two steps with make_union. If X is one "
-        "recording as samples by channels, pass X.T, or [X[:, 0]] for one channel."
+        "sample(s). If X is an earlier step's table, join the two with make_union, so "
+        'that both get the sound. (A detector\'s output="sound" helps only before a '
+        'step that reads crackles, such as FeatureExtractor("crackle_profile").) If X '
+        "is one sound as samples by channels, pass X.T, or [X[:, 0]] for one channel."
     )
-    has_counts = any("crackles" in name for name in column_names(X) or ())
-    if has_counts or (len(rows) >= _FEWEST_SAMPLES and width <= _MOST_CHANNELS):
+    # An array has column names only if one of our steps has just made it.
+    names = column_names(X) or ()
+    is_table = any(isinstance(X, np.ndarray) or "crackle" in name for name in names)
+    if is_table or (len(rows) >= _FEWEST_SAMPLES and width <= _MOST_CHANNELS):
         raise ValueError(message)
     warn(message)  # scikit-learn's checks insist that a small table be accepted.
 

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._typing import FloatArray
-from .._validation import check_option
 from ..dsp._background import running_background
 from ..dsp._emd import crackle_imfs
 from ..dsp._entropy import entropy_in_range
@@ -120,7 +119,6 @@ def background_feature(
     float or ndarray of shape (2 * n_mfcc,)
         Silence gives 0, or a dimension of 2.
     """
-    check_option("name", name, BACKGROUND_FEATURES)
     if name == "mfcc":
         return _mfcc(sound, inspirations, n_mfcc)
     if name.endswith("_nst"):

@@ -13,7 +13,7 @@ from ..detection._base import measuring_sound
 from ..detection._measures import ANY_MEASURE, Findings, summary
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._shape import measure_deflections
-from ..events import BreathCycles
+from ..events import BreathCycles, CrackleEvents
 from ..recording import Recording
 
 if TYPE_CHECKING:
@@ -119,6 +119,13 @@ def as_chosen(recording: Recording) -> Recording:
     if marks is None or marks.marked_kind is not None:  # Label files give the kinds.
         return recording
     return replace(recording, crackles=marks._correcting(None))
+
+
+def are_detected(marks: CrackleEvents | None) -> bool:
+    """Tell a detector's crackles, which have shapes, from onsets or a label file's."""
+    if marks is None or marks.marked_kind is not None:
+        return False
+    return not np.isnan(marks.two_cycle_duration).all()
 
 
 def crackle_rows(found: Findings, recording: Recording) -> dict[str, np.ndarray]:

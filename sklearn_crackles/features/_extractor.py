@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import TableStep
-from .._notices import warn
+from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number, check_option
 from ..detection import AdaptiveDetector
@@ -16,7 +16,7 @@ from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
 from ._background import BACKGROUND_FEATURES, background_feature, white_sound
-from ._crackles import PROFILE_NAMES, as_chosen, crackle_profile
+from ._crackles import PROFILE_NAMES, are_detected, as_chosen, crackle_profile
 from ._mendes import MENDES_FEATURES, import_arch
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
 from ._transients import (
@@ -42,6 +42,11 @@ _FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
 # This family reads the marks, so it cannot be cached by the sound as the others are.
 _PROFILE = "crackle_profile"
 _AT_4_KHZ = (_PROFILE, "transients", "tonality", "crackle_scores", "network_scores")
+_UNUSED_CRACKLES = (
+    "No feature of this FeatureExtractor uses the crackles of the detector before it, "
+    'so settings such as m_f do not act on it. Remove output="sound" and write '
+    'make_union(detector, extractor), or add the feature "crackle_profile".'
+)
 
 
 class _Feature(NamedTuple):
@@ -260,6 +265,8 @@ class FeatureExtractor(TableStep):
         if self._families():
             built_in = self._cached(self._compute_families, sound)
         sources = [source for _, source in self._features()]
+        if _PROFILE not in sources and are_detected(recording.crackles):
+            warn(_UNUSED_CRACKLES, GeneralWarning)
         if names := [name for name in self._relative() if name in sources]:
             built_in = built_in | self._against_background(names, recording, sound)
         for columns, source in self._features():

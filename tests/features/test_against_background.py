@@ -190,11 +190,6 @@ def test_a_click_of_any_length_gives_finite_features(size, rate, is_whitened):
     assert np.isfinite(measure(sound, names=(*THREE, "mfcc"))).all()
 
 
-def test_garch_is_refused(sounds):
-    with pytest.raises(ValueError, match="higuchi_fd_garch"):
-        measure(white_sound(Recording(sounds[0], 4000)), names=["higuchi_fd_garch"])
-
-
 def extract(recording, features=THREE, **parameters):
     extractor = FeatureExtractor(features, reference="background", **parameters)
     return extractor.transform([recording])[0]

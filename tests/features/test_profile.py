@@ -1,6 +1,7 @@
 """The table of crackles, the crackle profile, and the pipeline built on it."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.base import clone
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
 
 from sklearn_crackles import (
     BreathCycleDetector,
@@ -25,7 +26,9 @@ from sklearn_crackles import (
     group_by_patient,
     make_ipf_pipeline,
     nested_cross_validate,
+    read_crackles,
     read_recording,
+    write_labels,
 )
 from sklearn_crackles.datasets import CRACKLE_CASES, load_kauh, make_ipf_cohort
 from sklearn_crackles.datasets._crackles import band_limited_crackle
@@ -184,8 +187,41 @@ def test_the_profile_keeps_the_fine_limit_of_the_detector_before_it(marked):
 
 def test_a_table_of_counts_is_refused_with_the_remedy(marked):
     chain = make_pipeline(IEMFDSeparator(), HEEDetector(), FeatureExtractor())
-    with pytest.raises(ValueError, match='output="sound"'):
-        chain.fit_transform([marked, marked])
+    for measure in "crackles_per_breath", "inspiratory_crackle_rate":
+        chain.set_params(heedetector__measures=measure)
+        with pytest.raises(ValueError, match="make_union"):
+            chain.set_output(transform="pandas").fit_transform([marked, marked])
+    with pytest.raises(ValueError, match="make_union"):
+        make_pipeline(FeatureExtractor("teager"), HEEDetector()).fit([marked, marked])
+
+
+def test_crackles_that_no_feature_uses_are_reported_once(simulated):
+    X = [replace(one, crackles=None) for one in simulated.data]
+    detector, extractor = HEEDetector(output="sound"), FeatureExtractor("teager")
+    with pytest.warns(UserWarning, match="m_f do not act") as caught:
+        make_pipeline(detector, extractor).transform(X)
+    assert len(caught) == 1
+    # Both remedies let m_f act.
+    for model in (
+        make_union(HEEDetector(), extractor),
+        make_pipeline(detector, FeatureExtractor(["teager", "crackle_profile"])),
+    ):
+        with warnings.catch_warnings(action="error"):
+            low, high = (
+                model.set_params(heedetector__m_f=m_f).fit_transform(X)
+                for m_f in (0.002, 0.5)
+            )
+        assert not np.array_equal(low, high, equal_nan=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_users_marks_are_not_taken_for_a_detectors(marked, tmp_path):
+    (found,) = HEEDetector(reference="peak").detect([marked])
+    write_labels(tmp_path / "a.txt", crackles=found)
+    exported = replace(marked, crackles=read_crackles(tmp_path / "a.txt"))
+    assert len(exported.crackles)
+    first, second = FeatureExtractor("teager").transform([marked, exported])
+    assert first == second
 
 
 @pytest.fixture(scope="module")
