@@ -5,16 +5,20 @@ The recordings are read from ``$SKLEARN_CRACKLES_DATA``. Artefacts are not looke
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import matthews_corrcoef, roc_auc_score
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn_crackles._core._stores import IN_MEMORY
 
 from sklearn_crackles import (
     BreathCycleDetector,
@@ -23,9 +27,8 @@ from sklearn_crackles import (
     LungSoundFilter,
     Recording,
 )
-from sklearn_crackles._core._clear import ClearPart
+from sklearn_crackles._core._store import IN_MEMORY
 from sklearn_crackles.datasets import load_sprsound, make_ipf_cohort
-from sklearn_crackles.features._background import background_feature, white_sound
 from training.corpus import real_cases
 
 from ._tables import auc_with_interval, print_table
@@ -47,47 +50,32 @@ _WINDOWS = {
     "fd_window": (0.003, 0.005, 0.018, 0.036),
     "k_max": (6, 16, 22),
 }
+# Mendes's seven but for the GARCH residuals, which have no form against the background.
+_MENDES = (
+    "teager",
+    "entropy",
+    "amplitude",
+    "higuchi_fd_nst",
+    "higuchi_fd_emd",
+    "teager_emd",
+)
+
+_background = partial(FeatureExtractor, reference="background")
 
 
-def _inspirations(sound: Recording) -> np.ndarray:
-    (cycles,) = BreathCycleDetector().detect([sound])
-    return np.column_stack([cycles.start, cycles.inspiration_end])
-
-
-def _features(
-    sound: Recording, inspirations: np.ndarray, steps: Any = (), **parameters: Any
-) -> np.ndarray:
-    """Return the default features against the background, after some steps."""
-    for step in steps:
-        (sound,) = step.transform([sound])
-    is_separated = any(isinstance(step, IEMFDSeparator) for step in steps)
-    white = white_sound(
-        sound.samples,
-        sound.sample_rate,
-        unseparated=(sound.source.samples, sound.sample_rate) if is_separated else None,
-        is_whitened=any(isinstance(step, LungSoundFilter) for step in steps),
-    )
-    extractor = FeatureExtractor(**parameters)
-    settings = {name: getattr(extractor, name) for name in [*_WINDOWS, "n_mfcc"]}
-    IN_MEMORY.clear()
-    return np.hstack(
-        [
-            background_feature(name, white, inspirations, **settings)
-            for name in extractor.features
-        ]
-    )
+def _without_breaths(sounds: Any) -> list[Recording]:
+    return [replace(sound, cycles=[], inspiration_end=[]) for sound in sounds]
 
 
 def _recordings() -> tuple[list[Recording], np.ndarray, np.ndarray, dict]:
-    """Return the clear sounds, whether each crackles, its patient, and the sets."""
+    """Return the unmarked sounds, whether each crackles, its patient, and the sets."""
     cases = real_cases()
     source = np.array([case.source for case in cases])
     microphone = np.array(["AKGC417L" in str(case.sound.name) for case in cases])
     stethoscope = (source == "ICBHI") & ~microphone
     members = source == "SPRSound", source == "KAUH", stethoscope, microphone
-    clear = (ClearPart(case.sound).sound for case in cases)
     return (
-        [Recording(sound.samples, sound.sample_rate) for sound in clear],
+        [Recording(case.sound.samples, case.sound.sample_rate) for case in cases],
         np.array([case.has_crackles.any() for case in cases]),
         np.array([case.patient for case in cases]),
         dict(zip(_SETS, members, strict=True)),
@@ -97,13 +85,10 @@ def _recordings() -> tuple[list[Recording], np.ndarray, np.ndarray, dict]:
 def recordings() -> None:
     """Score whole recordings by each feature, and by all from one set to another."""
     sounds, y, patient, sets = _recordings()
-    pairs = [(sound, _inspirations(sound)) for sound in sounds]
     tables = {"As published": FeatureExtractor().transform(sounds)}
     for chain, steps in _CHAINS.items():
-        tables[chain] = np.array([_features(*pair, steps) for pair in pairs])
-    tables["Background, no breaths"] = np.array(
-        [_features(sound, np.empty((0, 2))) for sound in sounds]
-    )
+        tables[chain] = make_pipeline(*steps, _background()).transform(sounds)
+    tables["Background, no breaths"] = _background().transform(_without_breaths(sounds))
 
     def auc(score: np.ndarray, name: str) -> str:
         own = sets[name]
@@ -127,14 +112,13 @@ def recordings() -> None:
 def windows() -> None:
     """Change one parameter at a time, and score the feature that it acts on."""
     sounds, y, _, sets = _recordings()
-    pairs = [(sound, _inspirations(sound)) for sound in sounds]
 
     def rows() -> Iterator[list[Any]]:
         for name, values in _WINDOWS.items():
             feature = "higuchi_fd" if name in ("fd_window", "k_max") else "entropy"
             for value in values:
-                measure = partial(_features, features=[feature], **{name: value})
-                score = _SIGNS[feature] * np.hstack([measure(*pair) for pair in pairs])
+                X = _background(feature, **{name: value}).transform(sounds)
+                score = _SIGNS[feature] * X[:, 0]
                 aucs = (roc_auc_score(y[own], score[own]) for own in sets.values())
                 yield [name, value, feature, *(f"{auc:.3f}" for auc in aucs)]
 
@@ -144,30 +128,66 @@ def windows() -> None:
 def stretches() -> None:
     """Score SPRSound's annotated stretches, each cut out of its recording."""
     data = load_sprsound()
+    three = list(_SIGNS)
     tables = {
-        "As published": FeatureExtractor(list(_SIGNS)).transform(data.data),
-        "Background": [_features(one, _inspirations(one)) for one in data.data],
-        "Background, no breaths": [
-            _features(one, np.empty((0, 2))) for one in data.data
-        ],
+        "As published": FeatureExtractor(three).transform(data.data),
+        "Background": _background(three).transform(data.data),
     }
     auc = partial(auc_with_interval, data.crackles, patient=data.patient)
     signs = list(_SIGNS.values())
     print_table(
         "AUC of SPRSound's stretches",
         ["Chain", *_SIGNS],
-        (
-            [chain, *map(auc, (np.array(X)[:, :3] * signs).T)]
-            for chain, X in tables.items()
+        ([chain, *map(auc, (X * signs).T)] for chain, X in tables.items()),
+    )
+
+
+def subsets() -> None:
+    """Try every subset of Mendes's features on SPRSound's stretches, by patient."""
+    data = load_sprsound()
+    y, patient = data.crackles, data.patient
+    columns = range(len(_MENDES))
+    every = [list(one) for k in columns for one in combinations(columns, k + 1)]
+    search = GridSearchCV(
+        make_pipeline(
+            ColumnTransformer([]), LogisticRegression(class_weight="balanced")
         ),
+        {
+            "columntransformer__transformers": [
+                [("scale", StandardScaler(), one)] for one in every
+            ]
+        },
+        scoring="matthews_corrcoef",
+        cv=StratifiedGroupKFold(5, shuffle=True, random_state=0),
+    )
+
+    def row(reference: str) -> list[str]:
+        extractor = FeatureExtractor(_MENDES, reference=reference, normalize=True)
+        X = make_pipeline(LungSoundFilter(), extractor).transform(data.data)
+        predicted = np.empty_like(y)
+        for train, test in search.cv.split(X, y, patient):
+            search.fit(X[train], y[train], groups=patient[train])
+            predicted[test] = search.predict(X[test])
+        scores = search.fit(X, y, groups=patient).cv_results_["mean_test_score"]
+        cells = [reference, f"{matthews_corrcoef(y, predicted):.3f}"]
+        for best in scores[: len(_MENDES)].argmax(), scores.argmax():
+            names = ", ".join(_MENDES[k] for k in every[best])
+            cells.append(f"{scores[best]:.3f}: {names}")
+        return cells
+
+    print_table(
+        "Matthews correlation",
+        ["Reference", "Subset chosen inside each fold", "Best feature", "Best subset"],
+        map(row, ("peak", "background")),
     )
 
 
 def speed() -> None:
     """Time the default features, with and without the search for breaths."""
 
-    def published(sound: Recording) -> None:
-        FeatureExtractor().transform([sound])
+    def afresh(extractor: FeatureExtractor, sound: Recording) -> None:
+        # A copy, since a recording remembers its hash.
+        extractor.transform([replace(sound)])
         IN_MEMORY.clear()
 
     def row(rate: int) -> list[str]:
@@ -175,10 +195,11 @@ def speed() -> None:
             2, n_sites=1, duration=20, sample_rate=rate, random_state=0
         )
         sound = Recording(cohort.data[0].samples, rate)
+        (marked,) = BreathCycleDetector().transform([sound])
         seconds = best_times(
-            partial(published, sound),
-            partial(_features, sound, _inspirations(sound)),
-            lambda: _features(sound, _inspirations(sound)),
+            partial(afresh, FeatureExtractor(), sound),
+            partial(afresh, _background(), marked),
+            partial(afresh, _background(), sound),
             clock=time.process_time,
             least=10,
         )
@@ -186,13 +207,15 @@ def speed() -> None:
 
     print_table(
         "CPU time of a simulated 20 s file",
-        ["Rate", "As published", "Background", "Background and finding breaths"],
+        ["Rate", "As published", "Background, marked breaths", "Background"],
         map(row, (4000, 8000, 44_100)),
     )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (recordings, windows, stretches, speed)}
+    warnings.filterwarnings("ignore", ".*all of it is one inspiration")
+    every_part = recordings, windows, stretches, subsets, speed
+    parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
