@@ -16,7 +16,8 @@ recordings, a few **simulated** sounds stand in, and subsets have up to two feat
 # The features
 # ------------
 # They learn nothing from the data, so computing them before the split leaks nothing.
-# For a quick try, lower the three limits.
+# For a quick try, lower the three limits. These are the features as published. With
+# ``reference="background"`` they do far better, as the manual's results show.
 
 from itertools import combinations
 

@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from matplotlib.text import Text
+
+import sklearn_crackles as skc
 
 EXAMPLES = {
     path.stem: path.read_text(encoding="utf-8")
@@ -52,3 +55,15 @@ def test_mendes_feature_subsets(data_folder, capsys):
         N_JOBS=1,
     )
     assert re.search(r"inside each fold: MCC -?[01]\.\d", capsys.readouterr().out)
+
+
+def test_each_parameter_of_the_four_estimators_acts_on_real_sound(data_folder):
+    code, example = EXAMPLES["kauh_search"], {}
+    exec(code[: code.index("splits = ")], example)
+    chain, X, y, grid = (example[name] for name in ("chain", "X", "y", "grid"))
+    options = {"groups": example["patient"], "n_repeats": 1, "inner_cv": 2}
+    grid = {name: values[:2] for name, values in grid.items()}
+    result = skc.nested_cross_validate(chain, X, y, param_grid=grid, **options)
+    aucs = result.grid["mean_test_score"].to_numpy().reshape(2, 2, 2)
+    assert all(np.diff(aucs, axis=axis).any() for axis in range(3))
+    assert result.auc > 0.8
