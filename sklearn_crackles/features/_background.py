@@ -196,11 +196,8 @@ def _mfcc(sound: WhiteSound, inspirations: FloatArray, n_mfcc: int) -> FloatArra
     part, whole = _of_both(short_mel_frames, sound)
     background = running_background(whole.mean(axis=1), SHORT_FRAME_RATE)
     statistics = []
-    for power in _cut(
-        np.minimum(part, whole) / background[:, np.newaxis],
-        SHORT_FRAME_RATE,
-        inspirations,
-    ):
+    relative = np.minimum(part, whole) / background[:, np.newaxis]
+    for power in _cut(relative, SHORT_FRAME_RATE, inspirations):
         cepstra = fft.dct(np.log1p(power), norm="ortho")[:, :n_mfcc]
         statistics.append(np.append(cepstra.mean(axis=0), cepstra.std(axis=0)))
     return np.median(statistics, axis=0)

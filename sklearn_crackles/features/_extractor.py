@@ -30,14 +30,15 @@ from ._transients import (
     transient_features,
 )
 
-_FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
-    **MENDES_FEATURES,
-    "mfcc": mfcc_statistics,
-    "acoustic": acoustic_features,
-    "transients": transient_features,
-    "tonality": tonality_features,
-    "crackle_scores": score_features,
-    "network_scores": network_features,
+# Each family's function, and its columns unless a parameter decides them.
+_FAMILIES: dict[str, tuple[Callable[[Analysis], ArrayLike], list[str]]] = {
+    **{name: (function, [name]) for name, function in MENDES_FEATURES.items()},
+    "mfcc": (mfcc_statistics, []),
+    "acoustic": (acoustic_features, ACOUSTIC_NAMES),
+    "transients": (transient_features, TRANSIENT_NAMES),
+    "tonality": (tonality_features, TONALITY_NAMES),
+    "crackle_scores": (score_features, SCORE_NAMES),
+    "network_scores": (network_features, NETWORK_NAMES),
 }
 # This family reads the marks, so it cannot be cached by the sound as the others are.
 _PROFILE = "crackle_profile"
@@ -191,16 +192,8 @@ class FeatureExtractor(TableStep):
 
     def _parse(self, entry: Any) -> _Feature:
         if isinstance(entry, str) and entry in (*_FAMILIES, _PROFILE):
-            wide = {
-                "mfcc": mfcc_names(self.n_mfcc),
-                "acoustic": ACOUSTIC_NAMES,
-                "transients": TRANSIENT_NAMES,
-                "tonality": TONALITY_NAMES,
-                "crackle_scores": SCORE_NAMES,
-                "network_scores": NETWORK_NAMES,
-                _PROFILE: PROFILE_NAMES,
-            }
-            return _Feature(wide.get(entry, [str(entry)]), str(entry))
+            others = {"mfcc": mfcc_names(self.n_mfcc), _PROFILE: PROFILE_NAMES}
+            return _Feature(others.get(entry) or _FAMILIES[entry][1], str(entry))
         if callable(entry):
             return _Feature([getattr(entry, "__name__", type(entry).__name__)], entry)
         if isinstance(entry, tuple | list) and len(entry) == 2 and callable(entry[1]):
@@ -236,7 +229,7 @@ class FeatureExtractor(TableStep):
 
     def _compute_families(self, recording: Recording) -> dict[str, ArrayLike]:
         analysis = self._analysis(recording)
-        return {name: _FAMILIES[name](analysis) for name in self._families()}
+        return {name: _FAMILIES[name][0](analysis) for name in self._families()}
 
     def _against_background(
         self, names: list[str], recording: Recording, sound: Recording
@@ -253,7 +246,8 @@ class FeatureExtractor(TableStep):
             replace(recording, crackles=[]), ["inspiratory_crackle_rate"]
         )
         spans = found.clear_inspirations
-        if len(spans) == 0 and len(spans := found.clear_breaths.intervals) == 0:
+        spans = spans if len(spans) else found.clear_breaths.intervals
+        if len(spans) == 0:
             warn("no clear breath is marked or found, so all of it is one inspiration.")
         from_start = np.column_stack([np.zeros(spans.size), spans.ravel()])
         return found.clear_seconds(from_start).reshape(-1, 2)
