@@ -87,7 +87,9 @@ def recordings() -> None:
     sounds, y, patient, sets = _recordings()
     tables = {"As published": FeatureExtractor().transform(sounds)}
     for chain, steps in _CHAINS.items():
-        tables[chain] = make_pipeline(*steps, _background()).transform(sounds)
+        # One at a time, so that only one separated sound is in memory.
+        measure = make_pipeline(*steps, _background()).transform
+        tables[chain] = np.vstack([measure([sound]) for sound in sounds])
     tables["Background, no breaths"] = _background().transform(_without_breaths(sounds))
 
     def auc(score: np.ndarray, name: str) -> str:
