@@ -46,8 +46,9 @@ count = skc.HEEDetector(9, reference="background", measures="inspiratory_crackle
 features = skc.FeatureExtractor(
     ["teager", "entropy", "higuchi_fd"], reference="background"
 )
-regression = SimpleImputer(), StandardScaler(), LogisticRegression()
-chain = make_pipeline(*front, make_union(count, features), *regression)
+scale = SimpleImputer(), StandardScaler()
+regression = LogisticRegression(class_weight="balanced")
+chain = make_pipeline(*front, make_union(count, features), *scale, regression)
 
 # %%
 # The search
@@ -66,7 +67,7 @@ searched = skc.nested_cross_validate(chain, X, y, param_grid=grid, **splits)
 print(searched)
 candidates = pd.DataFrame(list(searched.grid["params"]))
 candidates["AUC"] = searched.grid["mean_test_score"].round(3)
-print(candidates.to_string(index=False))
+print(candidates.to_string(index=False, float_format="{:g}".format))
 
 # %%
 # A cut-off on the count alone
