@@ -180,7 +180,7 @@ def subsets() -> None:
     print_table(
         "Matthews correlation",
         ["Reference", "Subset chosen inside each fold", "Best feature", "Best subset"],
-        map(row, ("peak", "background")),
+        map(row, ("background", "peak")),
     )
 
 

@@ -1,12 +1,11 @@
 """The Hilbert energy envelope detector."""
 
-import warnings
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, IntArray, Memory
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
@@ -19,6 +18,12 @@ from ._measures import _LONGEST_SINGLE_BREATH
 
 # One envelope, kept above such a threshold, serves a search over higher m_f.
 _LOWEST_USUAL_M_F = {"peak": 0.005, "background": 4.0}
+_DEFAULT_REFERENCE = (
+    "HEEDetector's default threshold, a share of the loudest moment, is near chance on "
+    "whole real recordings. Start with LungSoundFilter(whiten=True), and write "
+    'HEEDetector(9, reference="background", measures="inspiratory_crackle_rate"). To '
+    'repeat the paper without this warning, write reference="peak".'
+)
 
 
 class _Summits(NamedTuple):
@@ -59,18 +64,6 @@ def _check_threshold(m_f: float, reference: str) -> None:
             f'With reference="background", m_f is a multiple of the background and '
             f"must exceed 1; got {m_f!r}. Write m_f=9, and search 5 to 20."
         )
-
-
-@cache  # Once in a process: as a notice, it would come again with each fit of a search.
-def _warn_of_default_reference() -> None:
-    warnings.warn(
-        "HEEDetector's default threshold, a share of the loudest moment, is near "
-        "chance on whole real recordings. Start with LungSoundFilter(whiten=True), and "
-        'write HEEDetector(9, reference="background", '
-        'measures="inspiratory_crackle_rate"). To repeat the paper without this '
-        'warning, write reference="peak".',
-        stacklevel=2,
-    )
 
 
 def _high_passed(
@@ -144,7 +137,7 @@ class HEEDetector(BaseDetector):
     reference : {"peak", "background"}, default=None
         ``"peak"`` is the published :math:`\max H`. ``"background"`` is the median of
         :math:`H` over the surrounding 100 ms. After a separator it is taken from the
-        sound that went into the separator. None means ``"peak"``, but warns once if a
+        sound that went into the separator. None means ``"peak"``, but warns if a
         recording lasts over 5 s.
     min_width : float, default=0.0011
         Narrower peaks are dropped, in seconds.
@@ -222,7 +215,7 @@ class HEEDetector(BaseDetector):
         self, recording: Recording, *, needs_shapes: bool = True
     ) -> CrackleEvents:
         if self.reference is None and recording.duration > _LONGEST_SINGLE_BREATH:
-            _warn_of_default_reference()
+            warn(_DEFAULT_REFERENCE, GeneralWarning)
         # A subclass may find its crackles in another way.
         is_enough = not needs_shapes and type(self) is HEEDetector
         return self._in_clear_part(

@@ -8,7 +8,6 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_crackles import HEEDetector, NOCBCThresholdClassifier, Recording
 from sklearn_crackles.datasets import CRACKLE_CASES, make_crackle_signals
-from sklearn_crackles.detection import _hee
 from sklearn_crackles.metrics import make_event_scorer
 
 
@@ -66,12 +65,6 @@ def test_counts_measure_no_shape_and_agree_with_detect(m_f, mixed, monkeypatch):
     assert counts.ravel().tolist() == expected
 
 
-@pytest.fixture
-def untold():
-    _hee._warn_of_default_reference.cache_clear()
-
-
-@pytest.mark.usefixtures("untold")
 def test_a_search_with_the_default_threshold_is_told_once_what_to_write(cohort):
     detector = HEEDetector(measures="crackles_per_second")
     chain = make_pipeline(detector, NOCBCThresholdClassifier())
@@ -83,7 +76,6 @@ def test_a_search_with_the_default_threshold_is_told_once_what_to_write(cohort):
     assert advised.transform(cohort.data[:1]) >= 0
 
 
-@pytest.mark.usefixtures("untold", "no_cache")
 def test_naming_the_threshold_or_a_short_sound_is_quiet(cohort, simulated):
     X = cohort.data[:1]
     with warnings.catch_warnings(action="error"):
