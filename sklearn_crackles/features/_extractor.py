@@ -12,6 +12,7 @@ from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, Memory
 from .._validation import check_flag, check_number, check_option
 from ..detection import AdaptiveDetector
+from ..events import CrackleEvents
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
@@ -242,9 +243,9 @@ class FeatureExtractor(TableStep):
     def _inspirations(self, recording: Recording) -> FloatArray:
         """Return the inspirations of the detectors' rate, timed in the clear sound."""
         # With an empty list of marks, the detector does not look for crackles.
-        found = AdaptiveDetector(memory=self.memory)._findings(
-            replace(recording, crackles=[]), ["inspiratory_crackle_rate"]
-        )
+        marked = replace(recording, crackles=CrackleEvents([], []))
+        detector = AdaptiveDetector(memory=self.memory)
+        found = detector._findings(marked, ["inspiratory_crackle_rate"])
         spans = found.clear_inspirations
         spans = spans if len(spans) else found.clear_breaths.intervals
         if len(spans) == 0:
