@@ -56,7 +56,10 @@ def patient_labels(y: np.ndarray, rows: dict[Any, list[int]]) -> np.ndarray:
         if len(labels := set(y[own].tolist())) > 1:
             raise ValueError(
                 f"Patient {identifier!r} has more than one label: "
-                f"{sorted(labels, key=str)}."
+                f"{sorted(labels, key=str)}. This analysis judges patients, so give "
+                "all their recordings the same label. To classify the recordings "
+                "instead, use scikit-learn's cross_validate with StratifiedGroupKFold "
+                "and the patients as groups."
             )
     return y[[own[0] for own in rows.values()]]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu, permutation_test
 
+from .._labels import patient_labels, rows_of_patients
 from .._typing import BoolArray, FloatArray
 from ..io._text import is_number
 
@@ -25,6 +26,14 @@ def flow_table(frame: pd.DataFrame, is_used: BoolArray) -> pd.DataFrame:
             "recordings": [len(frame), (~is_used).sum(), is_used.sum()],
         }
     )
+
+
+def label_of_each(frame: pd.DataFrame) -> pd.Series:
+    """Return the label of each patient, and refuse a patient who has several."""
+    known = frame.dropna(subset="label")
+    rows = rows_of_patients(known["patient"].to_numpy())
+    labels = patient_labels(known["label"].to_numpy(), rows)
+    return pd.Series(labels, list(rows), name="label").rename_axis("patient")
 
 
 def find_covariates(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str]:

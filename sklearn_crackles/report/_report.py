@@ -28,7 +28,7 @@ from ._design import (
     usable_patients,
 )
 from ._model import PatientModel, patient_pipeline
-from ._participants import find_covariates
+from ._participants import find_covariates, label_of_each
 from ._tables import TABLES
 
 
@@ -384,5 +384,6 @@ def _checked_frame(
             f"Patient {frame['patient'][is_empty].iloc[0]!r} has no label."
         )
     check_number("prevalence", prevalence, 0, 1)
+    label_of_each(frame)
     find_covariates(frame, covariates)
     return frame.reset_index(drop=True)

@@ -37,9 +37,7 @@ class Subject:
         self.frame, self.findings = _align(self.labels, frame, findings)
         self.used = self.frame[self.findings["excluded"] == ""]
         self.has_recordings = "file" in self.frame
-        self.diagnosis = self.used.groupby("patient")["label"].first()[
-            self.labels.index
-        ]
+        self.diagnosis = _participants.label_of_each(self.frame)[self.labels.index]
         self.disease, self.other = self._class_names()
         self.covariates = _participants.find_covariates(self.frame, covariates)
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.compose import make_column_transformer
 
-from sklearn_crackles import HEEDetector, load_study, read_recording
+from sklearn_crackles import HEEDetector, group_by_patient, load_study, read_recording
+from sklearn_crackles.report import StudyReport
 
 PLAIN = """file,patient,label,visit
 sub/a.wav,007,IPF,1.5
@@ -248,7 +249,6 @@ def test_a_damaged_table_gives_the_truth_or_says_so(
             FileNotFoundError,
             r"row 4: .*c\.wav does not exist",
         ),
-        ("IPF,2", "other,2", ValueError, "row 3: patient '007' has two labels.*row 2"),
         ("Zoë", "", ValueError, "row 4: no patient"),
         ("label", "outcome", ValueError, "no column is headed 'label'"),
         ("visit", "Label", ValueError, "could each be the column 'label'"),
@@ -323,3 +323,22 @@ def test_the_size_limit(table, monkeypatch):
     monkeypatch.setenv("SKLEARN_CRACKLES_MAX_TABLE_MB", "0.00001")
     with pytest.raises(ValueError, match="SKLEARN_CRACKLES_MAX_TABLE_MB"):
         load_study(table(PLAIN))
+
+
+def test_labels_may_differ_until_one_is_needed_for_each_patient(table):
+    study = load_study(table(PLAIN.replace("IPF,2", "non-IPF,2")))
+    assert study.target.tolist() == ["IPF", "non-IPF", "non-IPF"]
+    message = "Patient '007' has more than one label.*StratifiedGroupKFold"
+    with pytest.raises(ValueError, match=message):
+        group_by_patient(study.data, study.target, study.patient)
+    with pytest.raises(ValueError, match=message):
+        StudyReport.from_study(study)
+
+
+@pytest.mark.parametrize("options", [{}, {"folder": "."}, {"channel": 0}])
+def test_the_paths_hold_after_a_change_of_folder(options, table, monkeypatch):
+    folder = table(PLAIN.replace("sub/b", "SUB/B")).parent
+    monkeypatch.chdir(folder)
+    study = load_study("study.csv", **options)
+    monkeypatch.chdir(folder / "sub")
+    assert list(map(Path, study.data)) == [folder / f"sub/{k}.wav" for k in "abü"]

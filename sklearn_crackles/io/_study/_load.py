@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,7 @@ def load_study(
     and ``channel``. Patients and labels stay text; spellings that differ only in case
     or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each file
     is read once, to warn of two patients with the same audio, and none is kept.
+    A patient's recordings may differ in their label.
 
     Parameters
     ----------
@@ -68,8 +69,8 @@ def load_study(
     Returns
     -------
     Bunch
-        With one entry for each row: ``data`` (paths, which carry their marks and
-        channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
+        With one entry for each row: ``data`` (absolute paths, which carry their marks
+        and channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
         (None where there is no such column). ``frame`` is the whole table, and
         its last column, ``data``, is a complete ``X`` to use beside covariates.
     """
@@ -112,7 +113,7 @@ def read_study(
                 break
     for column in ("patient", "label", "site"):
         _unify_spelling(records, column)
-    _raise_together(problems + list(_label_conflicts(records)))
+    _raise_together(problems)
     for column in sorted(ignored):
         warn_of_ignored(table, column)
     data = with_label_folder(data, labels, phases, tables=[table])
@@ -195,19 +196,6 @@ def _sound_of(
         return with_label_files(MarkedPath(path, channel), marks, crackle_marks, phases)
     except ValueError as error:
         raise ValueError(f"{place}: {error}") from error
-
-
-def _label_conflicts(records: list[Record]) -> Iterable[ValueError]:
-    first: dict[str, Record] = {}
-    for record in records:
-        patient, label = record.values.get("patient"), record.values.get("label")
-        if patient and label:
-            place, earlier = first.setdefault(patient, record)
-            if earlier["label"] != label:
-                yield ValueError(
-                    f"{record.place}: patient {patient!r} has two labels: {label!r} "
-                    f"here and {earlier['label']!r} in {_row_of(place)}."
-                )
 
 
 def _row_of(place: str) -> str:
