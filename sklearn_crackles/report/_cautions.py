@@ -10,6 +10,7 @@ from ..evaluation import NestedResult
 from ..evaluation._provenance import doubts_about_audio
 from ..evaluation._result import parameter_name
 from ..evaluation._search import chance_note
+from ..io._study._codes import doubts_about_codes
 from ..plotting._common import listed
 from ._comparisons import BOTH, COVARIATES, difference
 from ._marks import CORRECTED, HAND_MADE, LEFT_OUT, SPOILED, UNEDITED
@@ -42,6 +43,7 @@ def find_cautions(subject: Subject, tables: Tables) -> Iterator[str]:
     if not subject.is_nested and subject.model is not None and "data" in subject.used:
         used = subject.used
         yield from doubts_about_audio(subject.model, used["data"], used["patient"])
+    yield from doubts_about_codes(subject.used)
     yield from _about_result(subject.result)
     yield from _about_flow(tables["flow"])
     if subject.tries_adapting:

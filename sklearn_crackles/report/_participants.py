@@ -8,10 +8,9 @@ from scipy.stats import mannwhitneyu, permutation_test
 
 from .._labels import patient_labels, rows_of_patients
 from .._typing import BoolArray, FloatArray
+from ..io._study._codes import BOOKKEEPING
 from ..io._text import is_number
 
-# Columns of a study's table that do not describe the patient.
-_BOOKKEEPING = {"file", "data", "patient", "label", "marks", "channel", "visit"}
 # Text with more values than this is a name or a remark, not a category.
 _MOST_CATEGORIES = 12
 
@@ -38,7 +37,7 @@ def label_of_each(frame: pd.DataFrame) -> pd.Series:
 
 def find_covariates(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
     """Return the columns that the user names, or raise if one cannot be a covariate."""
-    columns = {str(c).casefold(): c for c in frame if c not in _BOOKKEEPING}
+    columns = {str(c).casefold(): c for c in frame if c not in BOOKKEEPING}
     found = []
     for name in [names] if isinstance(names, str) else names:
         if (column := columns.get(" ".join(name.split()).casefold())) is None:
@@ -54,7 +53,7 @@ def find_covariates(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str
 
 def describing_columns(frame: pd.DataFrame) -> list[str]:
     """List the columns that belong in the baseline table, named or not."""
-    return [c for c in frame if c not in _BOOKKEEPING and not _fault_of(frame[c])]
+    return [c for c in frame if c not in BOOKKEEPING and not _fault_of(frame[c])]
 
 
 def by_patient(frame: pd.DataFrame, column: str, patients: pd.Index) -> pd.DataFrame:

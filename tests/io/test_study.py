@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import soundfile
 from hypothesis import HealthCheck, given, settings
@@ -10,6 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.compose import make_column_transformer
 
 from sklearn_crackles import HEEDetector, group_by_patient, load_study, read_recording
+from sklearn_crackles.io._study._codes import doubts_about_codes
 from sklearn_crackles.report import StudyReport
 
 PLAIN = """file,patient,label,visit
@@ -342,3 +344,33 @@ def test_the_paths_hold_after_a_change_of_folder(options, table, monkeypatch):
     study = load_study("study.csv", **options)
     monkeypatch.chdir(folder / "sub")
     assert list(map(Path, study.data)) == [folder / f"sub/{k}.wav" for k in "abü"]
+
+
+AGES = list(range(46, 72, 2))
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        *(([*AGES, x], f"{x}") for x in (999, 99, 888, 9999, 999.9, -1, -99, 0, 650)),
+        ([*AGES, 998, 999, 999, -9], "-9 and 998 and 999"),
+        ([0, 1, 1, 9], "9"),
+        ([0, 0, 5, 20, 60, -1], "-1"),
+        ([*AGES, 77, np.nan], None),
+        ([62, 75, 99, 104], None),
+        ([0, 1, 2], None),
+        ([-1, 1], None),
+        ([-2.5, -1, 0, 0.5, 2], None),
+        ([0, 1, 2, 3, 5, 9, 14, 40, 150], None),
+        ([np.nan], None),
+    ],
+)
+def test_values_that_look_like_missing_codes(values, named):
+    doubts = list(doubts_about_codes(pd.DataFrame({"x": values, "patient": values})))
+    expected = [f"The column 'x' holds {named}"] if named else []
+    assert [doubt.partition(",")[0] for doubt in doubts] == expected
+
+
+def test_a_missing_code_is_named_on_loading(table):
+    with pytest.warns(UserWarning, match="'age' holds 999"):
+        load_study(table(PLAIN.replace("visit", "age").replace("1.5", "999")))

@@ -82,6 +82,12 @@ def test_each_caution_appears_alone(options, expected):
     assert all(map(re.search, expected, cautions))
 
 
+def test_a_missing_code_is_named():
+    frame = make_frame()
+    frame.loc[3, "age"] = 999
+    assert "'age' holds 999" in report_of(frame, covariates="age").cautions[0]
+
+
 def test_a_covariate_that_beats_the_sound():
     frame = make_frame(count=0.8, age=3)
     report = report_of(frame, covariates="age")

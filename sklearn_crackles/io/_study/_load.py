@@ -16,6 +16,7 @@ from .._audio import MarkedPath, read_recording
 from .._audio._path import with_label_files
 from .._marks import check_phases, warn_of_ignored
 from .._text import is_number, parse_number, plain
+from ._codes import doubts_about_codes
 from ._finder import Finder
 from ._header import Record, read_records
 from ._label_folder import with_label_folder
@@ -43,7 +44,8 @@ def load_study(
     and ``channel``. Patients and labels stay text; spellings that differ only in case
     or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each file
     is read once, to warn of two patients with the same audio, and none is kept.
-    A patient's recordings may differ in their label.
+    A patient's recordings may differ in their label. A number that looks like a code
+    for a missing value, such as an age of 999, is kept with a warning.
 
     Parameters
     ----------
@@ -74,7 +76,7 @@ def load_study(
         (None where there is no such column). ``frame`` is the whole table, and
         its last column, ``data``, is a complete ``X`` to use beside covariates.
     """
-    return read_study(
+    study = read_study(
         table,
         ["file", "patient", "label"][: 2 + require_label],
         folder=folder,
@@ -84,6 +86,9 @@ def load_study(
         phases=phases,
         labels=labels,
     )
+    for doubt in doubts_about_codes(study.frame):
+        warn(doubt)
+    return study
 
 
 def read_study(
