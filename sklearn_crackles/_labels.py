@@ -50,6 +50,12 @@ def rows_of_patients(patient: np.ndarray) -> dict[Any, list[int]]:
     return rows
 
 
+def patient_numbers(patient: np.ndarray) -> np.ndarray:
+    """Give each row the number of its patient, in order of first appearance."""
+    seen: dict[Any, int] = {}
+    return np.array([seen.setdefault(who, len(seen)) for who in patient.tolist()])
+
+
 def patient_labels(y: np.ndarray, rows: dict[Any, list[int]]) -> np.ndarray:
     """Return the one label of each patient."""
     for identifier, own in rows.items():

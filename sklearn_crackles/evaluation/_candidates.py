@@ -13,7 +13,8 @@ from sklearn.utils.validation import has_fit_parameter
 from .._core._chains import learns_nothing
 from .._core._introspection import is_stock_pipeline, parts_of
 from .._core._tables import column_names, name_columns
-from .._typing import IntArray
+from .._typing import BoolArray, IntArray
+from ._exclusion import unmeasured_rows
 from ._precomputed import Precomputed, fill_tables, place_stand_ins, prefetch, take_rows
 from ._scoring import PatientScorer, blank_rows, usable_rows
 from ._study import Study
@@ -28,6 +29,7 @@ class Candidate:
         self.blank = blank_rows(
             [stand_in.table_ for stand_in in stand_ins] or [X], study.n_rows
         )
+        self.is_sound = bool(stand_ins)
         # What is left is fitted hundreds of times, so it goes without any wrapping.
         if is_stock_pipeline(learner) and isinstance(learner[0], Precomputed):
             learner, stand_ins, X = learner[1:], [], learner[0].table_
@@ -54,6 +56,16 @@ class Candidate:
             self.study.pos_label,
             self.blank[rows],
         )
+
+    def unmeasured(self) -> BoolArray:
+        """Tell which rows lack the measure that the learner rests on."""
+
+        def measure(steps: Any) -> Any:
+            rows = np.arange(self.study.n_rows)
+            return Fitter(steps, self.study).fit(steps, self.X, rows).transform(self.X)
+
+        learner = clone(self.learner)
+        return unmeasured_rows(learner, self.X, measure, is_sound=self.is_sound)
 
     def fit_whole(self, estimator: Any, X: Any) -> Any:
         """Fit the estimator that this candidate came from on all patients."""

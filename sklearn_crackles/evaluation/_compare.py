@@ -146,10 +146,10 @@ def _check_paired(a: Result, b: Result) -> None:
                 "be compared. Run nested_cross_validate again."
             )
     if _rows(a.predictions, "patient") != _rows(b.predictions, "patient"):
-        raise ValueError(
-            "The results are of different patients. If they are the same people, "
-            "give both runs their identifiers as groups."
-        )
+        advice = "If they are the same, give both runs their identifiers as groups"
+        if lost := sorted(map(str, a.excluded.keys() ^ b.excluded.keys())):
+            advice = f"Only one excluded {lost}, so leave those out of both runs"
+        raise ValueError(f"The results are of different patients. {advice}.")
     first, second = (_rows(r.predictions, "patient", "label") for r in (a, b))
     if first != second or a.pos_label != b.pos_label:
         raise ValueError("The results differ in the patients' labels or in pos_label.")

@@ -9,6 +9,7 @@ from sklearn.utils import indexable
 from sklearn.utils.validation import check_is_fitted
 
 from .._validation import check_number
+from ._exclusion import exclude, unmeasured_rows
 from ._precomputed import fill_tables, place_stand_ins, split_chain, take_rows
 from ._provenance import warn_of_overlap
 from ._result import ValidationResult
@@ -19,7 +20,7 @@ from ._scoring import (
     warn_of_blanks,
     warn_of_no_scores,
 )
-from ._study import Study
+from ._study import Study, count_rows
 
 
 def external_validate(
@@ -36,7 +37,8 @@ def external_validate(
     Nothing is fitted again, and the model keeps its cut-off. If the model remembers
     its training audio, as those with a ``PatientAverage`` and those from
     ``nested_cross_validate`` do, there is a warning when a patient's audio was part
-    of it, or when the sample rates differ.
+    of it, or when the sample rates differ. A patient whose measure is NaN is excluded,
+    with a warning.
 
     Parameters
     ----------
@@ -89,14 +91,23 @@ def external_validate(
         _, stand_ins = place_stand_ins(clone(model))
         fill_tables(stand_ins, X)
         tables = [one.table_ for one in stand_ins] or tables
-    blank = blank_rows(tables, study.n_rows)
+    unmeasured = unmeasured_rows(
+        getattr(learner, "best_estimator_", learner),
+        table,
+        lambda steps: steps.transform(table),
+        is_sound=stand_in is not None,
+    )
+    study, kept = exclude(study, unmeasured)
+    blank = blank_rows(tables, count_rows(X))[kept]
     warn_of_blanks(study.patient_of_row, blank)
     rows = np.flatnonzero(usable_rows(study.patient_of_row, blank))
     verdicts = PatientScorer(
         learner,
-        take_rows(table, rows),
+        take_rows(table, kept[rows]),
         study.patient_of_row[rows],
         study.pos_label,
         blank[rows],
     ).verdicts()
-    return ValidationResult(verdicts.to_frame(study), study.pos_label, confidence)
+    return ValidationResult(
+        verdicts.to_frame(study), study.pos_label, confidence, excluded=study.excluded
+    )

@@ -13,15 +13,17 @@ from sklearn.utils import check_random_state, indexable
 from .._core._map import in_parallel, with_progress
 from .._core._store import holding
 from .._notices import muted, warn
-from .._typing import FloatArray
+from .._typing import BoolArray, FloatArray
 from .._validation import check_number
 from ._candidates import Candidate, prepare_candidates, with_params
+from ._exclusion import exclude
+from ._precomputed import take_rows
 from ._provenance import remember_training, warn_if_frozen_on
 from ._ranking import fold_auc, instability
 from ._result import NestedResult
 from ._scoring import PatientScorer, Verdicts, warn_of_blanks, warn_of_no_scores
 from ._search import chance_note, expand_grid
-from ._study import Split, Study, inner_splits, outer_splits
+from ._study import Split, Study, inner_splits, outer_splits, splits_among
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +53,8 @@ def nested_cross_validate(
     parameters are chosen by AUC in an inner cross-validation of the other patients,
     and the winner scores the held-out ones. The AUC compares only patients who were
     scored by the same fitted model. Steps of this package that learn nothing measure
-    each recording once for each setting, not once for each fold.
+    each recording once for each setting, not once for each fold. A patient whose
+    measure is NaN under every setting is excluded, with a warning.
 
     Parameters
     ----------
@@ -119,18 +122,32 @@ def nested_cross_validate(
     if not isinstance(seed, Integral):
         seed = check_random_state(seed).randint(2**31 - 1)
     grid = expand_grid(estimator, param_grid)
+
+    def inner(splits: list[Split]) -> list[list[Split]]:
+        return [
+            inner_splits(study, split.train, inner_cv, seed) if len(grid) > 1 else []
+            for split in splits
+        ]
+
     splits = outer_splits(study, cv, n_repeats, seed)
-    searches = [
-        inner_splits(study, split.train, inner_cv, seed) if len(grid) > 1 else []
-        for split in splits
-    ]
+    searches = inner(splits)  # Too few patients are refused before the slow work.
     estimators = [study.name_disease(with_params(estimator, one)) for one in grid]
-    warn_if_frozen_on(estimators[0], X, study.patients[study.patient_of_row])
+    warn_if_frozen_on(estimators, X, study.patients[study.patient_of_row])
 
     rows: dict[Any, Any] = {}  # Each recording's results, however small the store is.
     with holding(rows), parallel_config(n_jobs=n_jobs):
         progress = "Measuring" if verbose else None
         candidates = prepare_candidates(estimators, X, study, progress)
+    with holding(rows):
+        study, kept = exclude(study, _unmeasured_by_all(candidates))
+    if study.excluded:
+        X = take_rows(X, kept)
+        splits = splits_among(splits, candidates[0].study.patient_of_row[kept])
+        if isinstance(cv, Integral):  # Stratify those who are left.
+            splits = outer_splits(study, cv, n_repeats, seed)
+        searches = inner(splits)
+        with holding(rows), muted():
+            candidates = prepare_candidates(estimators, X, study, None)
     folds = _run_folds(candidates, splits, searches, rows, n_jobs, verbose)
     aucs = np.array([fold.aucs for fold in folds])
     best = int(np.nanmean(aucs, axis=0).argmax())
@@ -158,6 +175,7 @@ def nested_cross_validate(
         best_estimator=model,
         confidence=confidence,
         held_out=held_out,
+        excluded=study.excluded,
         instability=instability(scores, 1 - train_share),
         settings={
             "cv": _describe(cv),
@@ -169,6 +187,14 @@ def nested_cross_validate(
     if note := chance_note(result):
         warn(note)
     return result
+
+
+def _unmeasured_by_all(candidates: list[Candidate]) -> BoolArray:
+    rows = candidates[0].unmeasured()
+    for candidate in candidates[1:]:
+        if rows.any():
+            rows &= candidate.unmeasured()
+    return rows
 
 
 class _Fold(NamedTuple):

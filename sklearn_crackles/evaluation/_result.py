@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._typing import FloatArray
 from ..metrics._intervals import share_interval
+from ._exclusion import about_exclusions
 from ._ranking import Pairs, count_pairs, roc_curve
 from ._search import chance_note
 
@@ -26,6 +27,7 @@ class _Performance:
     _: KW_ONLY
     held_out: "pd.DataFrame" = field(default=None, repr=False)
     instability: float = field(default=0.0, repr=False)
+    excluded: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     if TYPE_CHECKING:
 
@@ -104,7 +106,7 @@ class _Performance:
             table[table["patient"].isin(chosen)].reset_index(drop=True)
             for table in (self.predictions, self.held_out)
         )
-        part = replace(self, predictions=predictions, held_out=held_out)
+        part = replace(self, predictions=predictions, held_out=held_out, excluded={})
         if not part._pairs.met.size:
             raise ValueError(
                 "Among these patients, no model scored both one with the disease and "
@@ -135,7 +137,7 @@ class _Performance:
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"excluded": {}} | state)
         self.__post_init__()
 
     def __str__(self) -> str:
@@ -147,7 +149,7 @@ class _Performance:
                 (tn, tn + fp, self.specificity),
             ]
         )
-        return "\n".join(
+        lines = [
             f"{name:<12}{value:.2f}  ({self.confidence:.0%} CI {low:.2f} to {high:.2f})"
             f"  {count}".rstrip()
             for name, value, (low, high), count in [
@@ -155,7 +157,12 @@ class _Performance:
                 ("Sensitivity", self.sensitivity, self.sensitivity_interval, found),
                 ("Specificity", self.specificity, self.specificity_interval, cleared),
             ]
-        )
+        ]
+        if labels := list(self.excluded.values()):
+            n_cases = labels.count(self.pos_label)
+            n_lost = n_cases, len(labels) - n_cases
+            lines.append(about_exclusions(n_lost, (tp + fn, tn + fp)))
+        return "\n".join(lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +198,8 @@ class NestedResult(_Performance):
         From 0, if all the folds' models rank the patients alike, to 1, if their
         rankings are accidents of the training set. The variance of the AUC is taken
         to be greater by this share.
+    excluded : dict
+        The label of each patient who was left out, because their measure is NaN.
     settings : dict
         ``cv``, ``n_repeats``, ``inner_cv`` and ``random_state``. It is empty in a
         result of release 0.1.0, which keeps its AUC of pooled scores.
@@ -231,6 +240,8 @@ class ValidationResult(_Performance):
         The same rows as a single ``repeat`` and ``fold``.
     instability : float
         Always 0, since there is one model.
+    excluded : dict
+        The label of each patient who was left out, because their measure is NaN.
     """
 
     confidence: float = field()

@@ -1,7 +1,7 @@
 """Who the rows of ``X`` are, which label is the disease, and splits by patient."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from .._labels import (
     disease_label,
     may_be_recoded,
     patient_labels,
+    patient_numbers,
     rows_of_patients,
 )
 from .._typing import BoolArray, IntArray
@@ -36,6 +37,8 @@ class Study:
     labels: np.ndarray
     patient_of_row: IntArray
     pos_label: Any
+    #: The label of each patient who was left out.
+    excluded: dict[Any, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -45,13 +48,22 @@ class Study:
         labels = as_column("y", y, count_rows(X))
         identifiers = _identifiers(estimator, X, groups)
         rows = rows_of_patients(identifiers)
-        numbers = np.empty(labels.size, dtype=np.intp)
-        for number, own in enumerate(rows.values()):
-            numbers[own] = number
-        disease = _disease(estimator, labels, pos_label)
-        first_rows = [own[0] for own in rows.values()]
         return cls(
-            identifiers[first_rows], patient_labels(labels, rows), numbers, disease
+            identifiers[[own[0] for own in rows.values()]],
+            patient_labels(labels, rows),
+            patient_numbers(identifiers),
+            _disease(estimator, labels, pos_label),
+        )
+
+    def without(self, is_lost: BoolArray) -> "Study":
+        """Return the study of the other patients."""
+        lost = self.patients[is_lost].tolist(), self.labels[is_lost].tolist()
+        return Study(
+            self.patients[~is_lost],
+            self.labels[~is_lost],
+            patient_numbers(self.patient_of_row[~is_lost[self.patient_of_row]]),
+            self.pos_label,
+            dict(zip(*lost, strict=True)),
         )
 
     @property
@@ -111,13 +123,18 @@ def _thawed(estimator: Any) -> Iterator[Any]:
             yield from _thawed(part.estimator)
 
 
+def thawed_parts(estimator: Any) -> list[Any]:
+    """List an estimator and all its parts, even those of frozen ones."""
+    return [part for one in _thawed(estimator) for part in parts_of(one).values()]
+
+
 def _identifiers(estimator: Any, X: Any, groups: ArrayLike | None) -> np.ndarray:
     n_rows = count_rows(X)
     if groups is not None:
         return as_column("groups", groups, n_rows)
     if issparse(X):
         return np.arange(n_rows)
-    parts = [part for one in _thawed(estimator) for part in parts_of(one).values()]
+    parts = thawed_parts(estimator)
     is_table = hasattr(X, "columns")
     has_sound = any(map(takes_sound, parts)) or (not is_table and any(map(is_item, X)))
     if has_sound and not any(isinstance(part, PatientAverage) for part in parts):
@@ -185,6 +202,17 @@ def outer_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[Split
         splits.append(Split(train, test, repeat, len(tested)))
         tested.append(test)
     return splits
+
+
+def splits_among(splits: list[Split], patients: IntArray) -> list[Split]:
+    """Keep only some patients in each split, and number them afresh."""
+    kept = np.unique(patients)
+
+    def among(part: IntArray) -> IntArray:
+        return kept.searchsorted(part[np.isin(part, kept)])
+
+    splits = [s._replace(train=among(s.train), test=among(s.test)) for s in splits]
+    return [split for split in splits if split.test.size]
 
 
 def inner_splits(study: Study, patients: IntArray, cv: Any, seed: int) -> list[Split]:

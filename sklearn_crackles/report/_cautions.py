@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..evaluation import NestedResult
+from ..evaluation._exclusion import about_exclusions, is_one_sided
 from ..evaluation._provenance import doubts_about_audio
 from ..evaluation._result import parameter_name
 from ..evaluation._search import chance_note
@@ -163,13 +164,16 @@ def _about_covariates(
 
 
 def _about_flow(flow: pd.DataFrame) -> Iterator[str]:
-    """Caution if many patients were lost, since they are seldom lost at random."""
+    """Caution if many patients were lost, or mainly those of one group."""
     n_patients, n_lost, _ = flow["patients"]
+    _, lost, kept = flow[["cases", "controls"]].to_numpy()
     if n_lost > _MANY_EXCLUDED * n_patients:
         yield (
             f"{n_lost} of {n_patients} patients were excluded. The result may not "
             "hold for patients like them."
         )
+    if is_one_sided(lost, kept):
+        yield about_exclusions(lost, kept)
 
 
 def p_text(p_value: float) -> str:

@@ -23,6 +23,7 @@ from .._typing import BoolArray
 from ..artefacts import ArtefactDetector
 from ..classification import NOCBCThresholdClassifier
 from ..detection._base import BaseDetector
+from ..evaluation._exclusion import lacks_measure
 from ..evaluation._scoring import PatientScorer
 from ..features._crackles import PROFILE_NAMES
 from ..patients import PatientAverage, group_by_patient
@@ -204,10 +205,7 @@ class PatientModel:
         """Return a recording's quality, or raise ValueError if it has no measure."""
         with collect() as notices:
             row = self.transformer.transform([recording])
-        is_nan = np.isnan(np.asarray(row, dtype=np.float64)[0])
-        # Other columns may be imputed, but not what the model rests on.
-        is_needed = self.has_one_measure or self.measure in (_COUNT, _EXPECTED_COUNT)
-        if is_nan.all() or (is_needed and is_nan[self.columns.index(self.measure)]):
+        if lacks_measure(np.asarray(row, float), self.columns, self.pipeline[1])[0]:
             causes = (text for text, _ in notices if " is NaN" in text)
             raise ValueError(next(causes, f"its {self.measure} is undefined."))
         for notice in notices:

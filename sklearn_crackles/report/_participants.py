@@ -15,16 +15,21 @@ from ..io._text import is_number
 _MOST_CATEGORIES = 12
 
 
-def flow_table(frame: pd.DataFrame, is_used: BoolArray) -> pd.DataFrame:
+def flow_table(
+    frame: pd.DataFrame, is_used: BoolArray, is_case: pd.Series
+) -> pd.DataFrame:
     """Count the patients and recordings that came in, were excluded and analysed."""
-    n_patients, n_kept = frame["patient"].nunique(), frame["patient"][is_used].nunique()
-    return pd.DataFrame(
-        {
-            "stage": ["In the study", "Excluded", "Analysed"],
-            "patients": [n_patients, n_patients - n_kept, n_kept],
-            "recordings": [len(frame), (~is_used).sum(), is_used.sum()],
-        }
-    )
+    patients, labels = frame["patient"].drop_duplicates(), label_of_each(frame)
+    has_disease = labels.isin(labels[is_case.index[is_case]])
+    table = pd.DataFrame({"stage": ["In the study", "Excluded", "Analysed"]})
+    for column, is_kept in {
+        "patients": patients.isin(frame["patient"][is_used]),
+        "recordings": is_used,
+        "cases": labels.index[has_disease].isin(is_case.index),
+        "controls": labels.index[~has_disease].isin(is_case.index),
+    }.items():
+        table[column] = [len(is_kept), (~is_kept).sum(), is_kept.sum()]
+    return table
 
 
 def label_of_each(frame: pd.DataFrame) -> pd.Series:

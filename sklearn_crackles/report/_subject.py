@@ -34,7 +34,7 @@ class Subject:
         self.is_nested = isinstance(result, NestedResult)
         self.labels = _comparisons.labels_of(result)
         self.is_case = self.labels == result.pos_label
-        self.frame, self.findings = _align(self.labels, frame, findings)
+        self.frame, self.findings = _align(result, frame, findings)
         self.used = self.frame[self.findings["excluded"] == ""]
         self.has_recordings = "file" in self.frame
         self.diagnosis = _participants.label_of_each(self.frame)[self.labels.index]
@@ -127,13 +127,17 @@ class Subject:
 
 
 def _align(
-    labels: pd.Series, frame: pd.DataFrame | None, findings: pd.DataFrame | None
+    result: Any, frame: pd.DataFrame | None, findings: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the table the result's identifiers, and every row its findings."""
-    frame = labels.reset_index() if frame is None else getattr(frame, "frame", frame)
+    labels = _comparisons.labels_of(result)
+    everyone = dict(labels.items()) | result.excluded
+    if frame is None:
+        frame = pd.DataFrame({"patient": list(everyone)})
+    frame = getattr(frame, "frame", frame)
     if "patient" not in frame:
         raise ValueError("frame needs a column 'patient'.")
-    identifiers = {str(patient): patient for patient in labels.index}
+    identifiers = {str(patient): patient for patient in everyone}
     patient = [identifiers.get(str(who), who) for who in frame["patient"]]
     frame = frame.reset_index(drop=True).assign(patient=patient)
     if absent := set(labels.index) - set(patient):
@@ -142,7 +146,7 @@ def _align(
             "To name the result's patients, give their identifiers as groups."
         )
     if "label" not in frame:
-        frame["label"] = frame["patient"].map(labels)
+        frame["label"] = frame["patient"].map(everyone)
     if "data" in frame and "file" not in frame:
         frame["file"] = [name_of(item, k) for k, item in enumerate(frame["data"])]
     if findings is None:

@@ -59,7 +59,7 @@ def _study_tables(subject: Subject) -> Tables:
         marks = marks_table(subject.surveyed, subject.used["patient"], subject.is_case)
     return {
         "marks": marks,
-        "flow": _participants.flow_table(subject.frame, is_used),
+        "flow": _participants.flow_table(subject.frame, is_used, subject.is_case),
         "labels": counts.reset_index(name="patients").sort_values(
             "group", kind="stable"
         ),

@@ -1,10 +1,12 @@
 """Patients with several rows."""
 
+import re
 from typing import ClassVar
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from sklearn import config_context
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.impute import SimpleImputer
@@ -12,6 +14,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import (
     FixedThresholdClassifier,
     GridSearchCV,
+    PredefinedSplit,
     StratifiedGroupKFold,
     StratifiedKFold,
     TunedThresholdClassifierCV,
@@ -19,7 +22,12 @@ from sklearn.model_selection import (
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_crackles import NOCBCThresholdClassifier, nested_cross_validate
+from sklearn_crackles import (
+    NOCBCThresholdClassifier,
+    compare_results,
+    external_validate,
+    nested_cross_validate,
+)
 
 PATIENT = np.arange(120) // 4
 Y = PATIENT % 2
@@ -52,11 +60,43 @@ def test_recordings_with_nan_are_skipped(model, other_columns):
     assert_allclose(result.predictions["score"], without.predictions["score"])
 
 
-def test_a_patient_with_only_nan_stays_and_is_warned_of():
-    table = np.where(PATIENT[:, np.newaxis] == 0, np.nan, X)
-    with pytest.warns(UserWarning, match="NaN") as caught:
-        result = run(NOCBCThresholdClassifier(), table)
-    assert "1 patients have only NaN" in str(caught[0].message)
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [
+        ([0], r"0 of 15 cases and 1 of 15 controls were excluded\. .* on the controls"),
+        ([1, 3, 4], "2 of 15 cases and 1 of 15 controls .* on the cases"),
+        ([2, 5], r"1 of 15 cases and 1 of 15 controls were excluded\.$"),
+    ],
+)
+def test_patients_with_only_nan_are_excluded(lost, message):
+    is_lost, model = np.isin(PATIENT, lost), NOCBCThresholdClassifier()
+    table = np.where(is_lost[:, np.newaxis], np.nan, X)
+    with pytest.warns(UserWarning, match=message):
+        result = run(model, table)
+    assert re.search(message, str(result))
+    assert result.excluded == {who: who % 2 for who in lost}
+    without = run(model, X[~is_lost], Y[~is_lost], PATIENT[~is_lost])
+    assert_frame_equal(result.held_out, without.held_out)
+    with pytest.warns(UserWarning, match=message):
+        applied = external_validate(result.best_estimator, table, Y, groups=PATIENT)
+    assert applied.predictions["patient"].equals(result.predictions["patient"])
+    with pytest.raises(ValueError, match="leave those out of both"):
+        compare_results(result, run(model))
+
+
+@pytest.mark.filterwarnings("ignore:.*NaN")
+def test_given_splits_still_number_the_excluded():
+    table, fold = np.where(PATIENT[:, np.newaxis] == 3, np.nan, X), np.arange(30) // 10
+    result = nested_cross_validate(
+        NOCBCThresholdClassifier(), table, Y, groups=PATIENT, cv=PredefinedSplit(fold)
+    )
+    assert_array_equal(result.predictions["fold"], np.delete(fold, 3))
+
+
+@pytest.mark.filterwarnings("ignore:.*NaN")
+def test_a_covariate_with_gaps_is_left_to_its_imputer():
+    table = np.where(PATIENT[:, np.newaxis] == 3, np.nan, X)
+    result = run(make_pipeline(SimpleImputer(), LogisticRegression()), table)
     assert result.confusion_matrix.sum() == 30
 
 

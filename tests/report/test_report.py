@@ -15,7 +15,13 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.svm import LinearSVC
 from sklearn.tree import DecisionTreeClassifier
 
-from sklearn_crackles import NOCBCThresholdClassifier, nested_cross_validate
+from sklearn_crackles import (
+    NOCBCThresholdClassifier,
+    Recording,
+    group_by_patient,
+    make_ipf_pipeline,
+    nested_cross_validate,
+)
 from sklearn_crackles.report import StudyReport
 from sklearn_crackles.report._accuracy import calibration_table
 
@@ -181,8 +187,11 @@ def test_the_baseline_counts_patients_and_not_recordings():
     assert report.tables["flow"].iloc[:, 1:].T.to_numpy().tolist() == [
         [56, 6, 50],
         [65, 6, 59],
+        [31, 6, 25],
+        [25, 0, 25],
     ]
     assert "6 of 56 patients were excluded" in report.cautions[0]
+    assert re.match("6 of 31 cases and 0 of 25 .* on the cases", report.cautions[1])
     assert "differ in site" in report.cautions[-1]
 
 
@@ -201,6 +210,29 @@ def test_a_message_instead_of_a_report(change, options, message, rich):
     frame, report = rich
     with pytest.raises(ValueError, match=message):
         StudyReport(report.result, frame.assign(**change), **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("features", "adaptation"), [("rate", 0), ("profile", 0), ("rate", 1)]
+)
+def test_python_excludes_whom_the_command_does(frame, features, adaptation):
+    row = frame["label"].eq("IPF").idxmax()
+    noise = np.random.default_rng(0).normal(size=36_000)  # It has no breaths.
+    frame.loc[row, "data"] = Recording(noise, 4000)
+    options = {"cv": 2, "n_repeats": 1}
+    model = make_ipf_pipeline(features=features)
+    model.set_params(average__transformer__detect__adaptation=adaptation)
+    patients, y = group_by_patient(frame["data"], frame["label"], frame["patient"])
+    result = nested_cross_validate(model, patients, y, **options)
+    assert result.excluded == {frame["patient"][row]: "IPF"}
+    report = StudyReport.from_study(frame, features=features, **options)
+    if not adaptation:
+        assert_allclose(result.held_out["score"], report.result.held_out["score"])
+    for one in (report, StudyReport(result)):
+        assert one.tables["flow"][["cases", "controls"]].iloc[1].tolist() == [1, 0]
+        assert "The exclusions fall on the cases" in str(one)
+        assert "<td>Excluded</td><td>1</td><td>1</td><td>0</td>" in one.to_html()
 
 
 def test_comparisons_must_be_paired(rich):

@@ -25,13 +25,14 @@ def about_study(subject: Subject, tables: Tables) -> Iterator[str]:
         f"{(~subject.is_case).sum()} controls ({', '.join(map(str, controls))}), using "
         f"sklearn_crackles {__version__} and scikit-learn {sklearn_version}."
     )
-    _, n_patients, n_recordings = tables["flow"].iloc[1]
+    _, n_patients, n_recordings, n_cases, n_controls = tables["flow"].iloc[1]
     if subject.has_recordings and n_recordings:
+        lost = f"{counted(n_cases, 'case')} and {counted(n_controls, 'control')}"
         n_flagged = subject.findings["excluded"].str.startswith("flagged").sum()
         yield (
             f"We had excluded {n_recordings} of {len(subject.frame)} recordings"
             + f" ({n_flagged} for a quality flag)" * bool(n_flagged)
-            + f", and with them {counted(n_patients, 'patient')}" * bool(n_patients)
+            + f", and with them {lost}" * bool(n_patients)
             + "."
         )
 
