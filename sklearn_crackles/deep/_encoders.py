@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -146,6 +146,9 @@ class Encoder(ABC):
     def _truncate(self, config: Any, n_layers: int) -> None:
         config.num_hidden_layers = n_layers
 
+    def _loader(self) -> Callable[..., Any]:
+        return transformers.AutoModel.from_pretrained
+
     def _load(self, checkpoint: Checkpoint, config: Any) -> Any:
         checkpoint.fetch_weights()
         # It would list every weight of the layers that were cut off.
@@ -155,7 +158,7 @@ class Encoder(ABC):
         transformers.logging.disable_progress_bar()
         try:
             with torch.random.fork_rng(devices=[]):
-                network, report = transformers.AutoModel.from_pretrained(
+                network, report = self._loader()(
                     checkpoint.folder,
                     config=config,
                     dtype=torch.float32,
@@ -187,16 +190,18 @@ class Encoder(ABC):
 class _Whisper(Encoder):
     """Whisper's encoder, on its own frames and bands, without its padding to 30 s."""
 
-    unused = ("decoder.",)
-
     def _count_layers(self, config: Any) -> int:
         return config.encoder_layers
 
     def _truncate(self, config: Any, n_layers: int) -> None:
-        config.encoder_layers, config.decoder_layers = n_layers, 0
+        config.encoder_layers = n_layers
 
-    def _load(self, checkpoint: Checkpoint, config: Any) -> Any:
-        return super()._load(checkpoint, config).encoder
+    def _loader(self) -> Callable[..., Any]:
+        from transformers.models.whisper.modeling_whisper import WhisperEncoder
+
+        # The files may hold the encoder alone, or a whole model around it.
+        names = {r"^(model\.)?encoder\.": ""}
+        return functools.partial(WhisperEncoder.from_pretrained, key_mapping=names)
 
     def _most_frames(self) -> int:
         return min(super()._most_frames(), 2 * self.network.max_source_positions)
