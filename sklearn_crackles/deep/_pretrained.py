@@ -100,7 +100,7 @@ class PretrainedFeatures(TableStep):
         """
         self._resolved = None
         super().fit(X, y)
-        self.__dict__.update(self._pin([one.revision for one in self._checkpoints()]))
+        vars(self).update(self._pin())
         return self
 
     def _check_parameters(self) -> None:
@@ -124,8 +124,9 @@ class PretrainedFeatures(TableStep):
         revisions = [None] * len(models) if self.revision is None else self.revision
         return models, _as_list(revisions)
 
-    def _pin(self, revisions: list[Any]) -> dict[str, Any]:
-        """Return the attributes that hold the step to these revisions."""
+    def _pin(self, revisions: Sequence[Any] = ()) -> dict[str, Any]:
+        """Return the attributes that hold the step to some revisions, or to its own."""
+        revisions = revisions or [one.revision for one in self._checkpoints()]
         found = revisions[0] if len(revisions) == 1 else tuple(revisions)
         return {"revision_": found, "_resolved": self._asked()}
 
@@ -175,7 +176,7 @@ class PretrainedFeatures(TableStep):
         return np.concatenate([one.describe(sound) for one in self._encoders()])
 
     def __getstate__(self) -> dict[str, Any]:
-        # PatientAverage and nested_cross_validate run this step without fitting it.
+        # The step also runs unfitted, and a worker must then use the same weights.
         state, asked = dict(super().__getstate__()), self._asked()
         if self._resolved != asked and all(known := list(map(known_revision, *asked))):
             state.update(self._pin(known))

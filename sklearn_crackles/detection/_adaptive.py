@@ -161,7 +161,8 @@ class AdaptiveDetector(AdaptationMixin, BaseDetector):
         The label that means more crackles, for ``adaptation``. By default it is the
         greater of two numbers, or the other name when one reads like "control", or else
         the class that crackles more. If 0 crackles clearly more than 1, it is 0, with a
-        warning: an ensemble may have recoded the labels.
+        warning: an ensemble may have recoded the labels. There is also a warning
+        whenever the class that is taken for the disease crackles clearly less.
     %(counting)s
     %(common)s
 
@@ -172,6 +173,8 @@ class AdaptiveDetector(AdaptationMixin, BaseDetector):
         ``intercept``, whose sum is added to its log odds. None if nothing was learned.
     learned_from_ : tuple of str
         With ``adaptation``, which of ``"labels"`` and ``"marks"`` the fit had.
+    training_audio_ : list
+        With ``adaptation``, fingerprints of the recordings, as in ``PatientAverage``.
 
     Examples
     --------

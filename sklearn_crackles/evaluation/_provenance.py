@@ -11,19 +11,21 @@ from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 
 from .._core import Batch, Item
+from .._core._chains import learns_nothing, takes_sound
 from .._core._fingerprint import Fingerprint, are_known, remember
 from .._core._input import is_item
 from .._notices import warn
 from ..recording import Recording
+from ._study import thawed_parts
 
 _MOST_NAMED = 10
 
 
 def remember_training(model: Any, X: Any) -> None:
     """Let a fitted model carry the fingerprints of ``X``, unless a step of it does."""
-    if isinstance(model, FrozenEstimator) or _training_audio(model):
+    if isinstance(model, FrozenEstimator) or _training_audio(model, frozen=False):
         return
-    if found := remember(Batch(list(_sounds_in(X)))):
+    if found := remember(Batch(list(_sounds_in(X, _rate_of_arrays(model))))):
         model.training_audio_ = found
 
 
@@ -33,31 +35,36 @@ def warn_of_overlap(model: Any, X: Any, patient: Iterable[Any]) -> None:
         warn(message)
 
 
-def warn_if_frozen_on(estimator: Any, X: Any, patient: Iterable[Any]) -> None:
-    """Do the same for the frozen steps of an unfitted estimator, if it has any."""
-    if _training_audio(estimator):
-        warn_of_overlap(estimator, X, patient)
+def warn_if_frozen_on(estimators: list[Any], X: Any, patient: Iterable[Any]) -> None:
+    """Do the same for each frozen part that has learned from sound."""
+    parts = (part for estimator in estimators for part in thawed_parts(estimator))
+    frozen = {id(p): p.estimator for p in parts if isinstance(p, FrozenEstimator)}
+    for part in frozen.values():
+        has_heard = any(map(takes_sound, thawed_parts(part)))
+        if has_heard and not learns_nothing(part):
+            warn_of_overlap(part, X, patient)
 
 
 def doubts_about_audio(model: Any, X: Any, patient: Iterable[Any]) -> Iterator[str]:
     """Say what speaks against ``X`` as new recordings of the kind that a model knows.
 
-    ``patient`` names each row of ``X``. Only Recordings and files are looked at.
+    ``patient`` names each row of ``X``. Bare arrays count if the model has their rate.
     """
     if issparse(X):
         return
     rows = X.to_numpy(dtype=object) if hasattr(X, "columns") else X
+    rate = _rate_of_arrays(model)
     sounds = [
         (who, sound)
         for who, row in zip(patient, rows, strict=True)
-        for sound in remember(Batch(list(_sounds_in(row))))
+        for sound in remember(Batch(list(_sounds_in(row, rate))))
     ]
     if not sounds:
         return
     if not (known := _training_audio(model)):
         yield (
-            "The model has no record of its training audio (release 0.1.0 kept none), "
-            "so reused audio and the sample rates cannot be checked."
+            "The model has no record of its training audio, so reused audio and the "
+            "sample rates cannot be checked."
         )
         return
     owners, new = zip(*sounds, strict=True)
@@ -87,26 +94,35 @@ def _hertz(rates: set[float]) -> str:
     return " and ".join(f"{rate:g}" for rate in sorted(rates)) + " Hz"
 
 
-def _training_audio(part: Any) -> list[Fingerprint]:
-    """Find the fingerprints in any fitted step of a model, at any depth."""
+def _training_audio(part: Any, *, frozen: bool = True) -> list[Fingerprint]:
+    """Find the fingerprints in all fitted steps of a model, at any depth."""
     if isinstance(part, BaseEstimator):
-        own = vars(part)
-        return own.get("training_audio_") or _training_audio(list(own.values()))
+        is_skipped = isinstance(part, FrozenEstimator) and not frozen
+        part = [] if is_skipped else list(vars(part).values())
     if isinstance(part, list | tuple):
-        return [sound for inner in part for sound in _training_audio(inner)]
-    return []
+        found = (one for inner in part for one in _training_audio(inner, frozen=frozen))
+        return list(dict.fromkeys(found))
+    return [part] if isinstance(part, Fingerprint) else []
 
 
-def _sounds_in(cell: Any) -> Iterator[Item]:
-    """Yield the recordings and files in any nesting of lists, arrays and frames."""
+def _rate_of_arrays(model: Any) -> float | None:
+    rates = (part.sample_rate for part in thawed_parts(model) if takes_sound(part))
+    return next(filter(None, rates), None)
+
+
+def _sounds_in(cell: Any, sample_rate: float | None) -> Iterator[Item]:
+    """Yield the sounds in any nesting of lists, arrays and frames."""
+    if hasattr(cell, "to_numpy"):
+        cell = cell.to_numpy()
+    is_numbers = isinstance(cell, np.ndarray) and cell.dtype.kind not in "OU"
     if is_item(cell):
         with suppress(OSError):  # Text can be too long for a path.
             if isinstance(cell, Recording) or Path(cell).is_file():
                 yield cell
-        return
-    if hasattr(cell, "to_numpy"):
-        cell = cell.to_numpy()
-    is_numbers = isinstance(cell, np.ndarray) and cell.dtype.kind not in "OU"
-    if isinstance(cell, Iterable) and not (is_numbers or issparse(cell)):
+    elif is_numbers and (cell.ndim < 2 or sample_rate is None):
+        if sample_rate is not None:
+            with suppress(ValueError):  # The step that measures it reports its faults.
+                yield Recording(cell, sample_rate)
+    elif isinstance(cell, Iterable) and not issparse(cell):
         for inner in cell:
-            yield from _sounds_in(inner)
+            yield from _sounds_in(inner, sample_rate)

@@ -95,8 +95,10 @@ class Study:
         inside = self.pos_label
         if not may_be_recoded(classes):
             inside = SortedLabel(inside, classes.tolist().index(inside))
+        frozen = set(map(id, list(_thawed(estimator))[1:]))
         for step, is_wrapped in _steps_with_disease(estimator):
-            step.pos_label = inside if is_wrapped else self.pos_label
+            if id(step) not in frozen:  # That one is the user's own, and no copy.
+                step.pos_label = inside if is_wrapped else self.pos_label
         return estimator
 
 

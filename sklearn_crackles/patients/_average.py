@@ -1,6 +1,7 @@
 """Pooling the measures of each patient's recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from .._core._chains import (
     table_of,
 )
 from .._core._fingerprint import fingerprint, remember
+from .._core._introspection import parts_of
 from .._core._map import Task
 from .._core._steps import note_width
 from .._core._store import holding
@@ -30,8 +32,9 @@ from .._notices import muted, warn
 from .._typing import FloatArray
 from .._validation import check_n_jobs, check_number, check_option
 from ..detection import AdaptiveDetector
+from ..detection._learned._fitting import warn_of_no_groups
 from ._cross_fit import adapts, apply_adapting, evidence_tasks, fit_adapting
-from ._rows import as_patients, keep_sites
+from ._rows import Position, as_patients, keep_sites
 
 _POOLINGS = ("mean", "median", "max")
 
@@ -82,6 +85,9 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
     """
 
     _per_patient = True
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    #: For each step with pretrained weights, by prefix, the weights that fit found.
+    _pins: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self,
@@ -100,7 +106,9 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
         """Fit the transformer on all the recordings, if it learns anything.
 
         Parameters
@@ -109,16 +117,22 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             The patients.
         y : array-like of shape (n_patients,), default=None
             Their labels; each recording gets that of its patient.
+        groups : array-like of shape (n_patients,), default=None
+            The patient of each row, if the rows are visits. An adapting detector then
+            keeps all of a patient's visits on one side of its cross-fit.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        self._fit(X, y, cross_fit=False)
+        self._pins = _find_pins(self.transformer)
+        self._fit(X, y, groups, cross_fit=False)
         return self
 
-    def fit_transform(self, X: Any, y: ArrayLike | None = None) -> FloatArray:
+    def fit_transform(
+        self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> FloatArray:
         """Fit, and return the pooled row of each patient.
 
         An adapting detector measures each patient with a fit that did not see them, so
@@ -130,19 +144,22 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             The patients.
         y : array-like of shape (n_patients,), default=None
             Their labels.
+        groups : array-like of shape (n_patients,), default=None
+            The patient of each row, as in :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_patients, n_columns)
             As from :meth:`transform`.
         """
+        self._pins = _find_pins(self.transformer)
         with holding():
             with muted():  # Fitting gives these warnings again.
                 tasks, batch = self._tasks(), self._flatten(X)[0]
             batch.prefetch(tasks)
             if not adapts(self.transformer):
                 return self.fit(X, y).transform(X)
-            return self._pool(*self._fit(X, y, cross_fit=True))
+            return self._pool(*self._fit(X, y, groups, cross_fit=True))
 
     def _tasks(self) -> list[Task]:
         """List all that a fit asks of each recording, so that it is read only once."""
@@ -150,15 +167,21 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         tasks = evidence_tasks(rest) if chain is None else [row_task(chain)]
         return [*tasks, fingerprint]
 
-    def _fit(self, X: Any, y: Any, *, cross_fit: bool) -> tuple[Any, list[int]]:
+    def _fit(
+        self, X: Any, y: Any, groups: Any, *, cross_fit: bool
+    ) -> tuple[Any, list[int]]:
         """Fit; return any cross-fitted table, and each patient's number of its rows."""
-        transformer, table = clone(self._checked_transformer()), None
+        transformer, table = self._pinned_copy(self._checked_transformer()), None
         batch, counts, who = self._flatten(X)
         chain, rest = split_stateless(transformer)
         if adapts(rest):
             if y is not None:
                 y = np.repeat(as_column("y", y, len(counts)), counts)
-            groups = np.repeat(who, counts)
+            if groups is not None:
+                who = list(as_column("groups", groups, len(counts)))
+            elif cross_fit and any(isinstance(one, Position) for one in who):
+                warn_of_no_groups(type(self).__name__)
+            groups = np.repeat(list(map(str, who)), counts)
             table = fit_adapting(rest, batch, y, groups, cross_fit=cross_fit)
         elif rest is not None:
             labels = None if y is None else np.repeat(np.asarray(y), counts, axis=0)
@@ -228,9 +251,18 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
                 "transformer must turn recordings into a table, as a detector or a "
                 f"FeatureExtractor does; got {transformer!r}."
             )
+        if self._pins:
+            transformer = self._pinned_copy(transformer)
         for step in recording_steps(transformer):
             step._check_parameters()
         return transformer
+
+    def _pinned_copy(self, transformer: Any) -> Any:
+        """Return an unfitted copy that uses the pretrained weights which fit found."""
+        copy = clone(transformer)
+        for prefix, step in parts_of(copy).items():
+            vars(step).update(self._pins.get(prefix, {}))
+        return copy
 
     def _fitted_transformer(self) -> Any:
         transformer = self._checked_transformer()
@@ -239,7 +271,7 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return self.transformer_
 
-    def _flatten(self, X: Any) -> tuple[Batch, list[int], list[str]]:
+    def _flatten(self, X: Any) -> tuple[Batch, list[int], list[Any]]:
         """Return all recordings, how many each row has, and whose the rows are."""
         items, names, counts = [], [], []
         sample_rate = setting("sample_rate", self.transformer, self)
@@ -258,12 +290,20 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             names += [f"{who}, {name_of(item, k)}" for k, item in enumerate(own)]
             counts.append(len(own))
         batch = batch_for(self._checked_transformer(), items, names, self)
-        return batch, counts, [str(patient.patient) for patient in patients]
+        return batch, counts, [patient.patient for patient in patients]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = not learns_nothing(self.transformer)
         return tags
+
+
+def _find_pins(transformer: Any) -> dict[str, Any]:
+    """Look up the pretrained weights of the steps, which may never be fitted."""
+    parts = parts_of(clone(transformer, safe=False)).items()
+    return {
+        prefix: step._pin() for prefix, step in parts if hasattr(type(step), "_pin")
+    }
 
 
 def _run_chain(chain: Any, batch: Batch) -> Any:

@@ -3,18 +3,18 @@
 from typing import Any, NamedTuple
 
 from sklearn import config_context
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._core import Batch
 from .._core._chains import (
     learns_nothing,
-    recording_steps,
     row_task,
     steps_of,
     table_of,
 )
-from .._core._introspection import is_container, overrides
+from .._core._introspection import is_container, overrides, parts_of
 from .._core._map import Task
 from ..detection import AdaptiveDetector
 from ..detection._learned._fitting import map_corrected
@@ -28,8 +28,10 @@ class _Route(NamedTuple):
 
 
 def adapts(transformer: Any) -> bool:
-    """Tell whether there is an adapting detector anywhere in a transformer."""
-    return any(map(_is_adapting, recording_steps(transformer)))
+    """Tell whether a transformer holds an adapting detector that is not frozen."""
+    parts = parts_of(transformer).values()
+    frozen = {id(part.estimator) for part in parts if isinstance(part, FrozenEstimator)}
+    return any(_is_adapting(part) and id(part) not in frozen for part in parts)
 
 
 def evidence_tasks(transformer: Any) -> list[Task]:
@@ -46,7 +48,7 @@ def fit_adapting(
     if routes is None:
         fit = transformer.fit_transform if cross_fit else transformer.fit
         with config_context(enable_metadata_routing=True):
-            # A frozen detector asks for none.
+            # A user may have told the detector not to ask for them.
             asked = get_routing_for_object(transformer).consumes("fit", ["groups"])
             return fit(batch.items, y, **dict.fromkeys(asked, groups))
     corrections = [

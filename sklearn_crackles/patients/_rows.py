@@ -26,6 +26,10 @@ class _Patient(list[Any]):
         self.sites = sites
 
 
+class Position(str):
+    """Names a row, such as ``X[3]``, that does not say whose recordings it holds."""
+
+
 def group_by_patient(
     X: Signals, y: ArrayLike | None, patient: ArrayLike, site: ArrayLike | None = None
 ) -> tuple[list[list[Any]], Any]:
@@ -84,11 +88,15 @@ def as_patients(X: Any) -> list[_Patient]:
     if cells.dtype.kind in "OU" and any(map(_is_sound, cells.flat)):
         if cells.shape[1] > 1:
             columns = getattr(X, "columns", range(cells.shape[1]))
-            index = getattr(X, "index", [f"X[{k}]" for k in range(len(cells))])
+            index = getattr(
+                X, "index", [Position(f"X[{k}]") for k in range(len(cells))]
+            )
             rows = zip(cells, index, strict=True)
             return [_join_cells(row, who, columns) for row, who in rows]
         X = list(cells[:, 0])
-    patients = [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
+    patients = [
+        _as_patient(row, Position(f"X[{k}]")) for k, row in enumerate(as_rows(X))
+    ]
     check_not_a_table(X)
     return patients
 

@@ -95,7 +95,7 @@ class PatientModel:
     @property
     def is_adapted(self) -> bool:
         """Whether the detector has learned from the training patients."""
-        return adapts(self.average)
+        return any(map(adapts, recording_steps(self.average)))
 
     @property
     def is_profile(self) -> bool:
@@ -173,7 +173,7 @@ class PatientModel:
 
         Tables have always had ``crackles_per_breath`` there, as ``analyze`` gives it.
         """
-        counter = clone(self.average)
+        counter = deepcopy(self.average)  # A clone would share any frozen detector.
         detectors = [s for s in recording_steps(counter) if isinstance(s, BaseDetector)]
         if self.measure != _EXPECTED_COUNT or len(detectors) != 1:
             return values[self.measure]

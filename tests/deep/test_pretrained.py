@@ -5,6 +5,7 @@ import pickle
 import shutil
 import sys
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
@@ -286,6 +288,27 @@ def test_a_folder_is_known_by_its_contents(memory, folder, tmp_path, embedded):
         step.transform(X)
 
 
+@pytest.mark.parametrize("later_steps", [[], [StandardScaler()]])
+def test_an_average_keeps_the_weights_of_its_fit(later_steps, folder):
+    average = PatientAverage(make_pipeline(PretrainedFeatures(folder), *later_steps))
+    patients = [X[:1], X]
+    average.fit(patients)
+    stored = pickle.dumps(average)
+    save_model(folder, seed=1)
+    expected = clone(average).fit_transform(patients)
+    for stale in (pickle.loads(stored), pickle.loads(pickle.dumps(average)), average):
+        with pytest.raises(ValueError, match="not those of revision"):
+            stale.transform(patients)
+        assert_array_equal(stale.fit_transform(patients), expected)
+
+
+@pytest.mark.parametrize("part", ["model", "model.encoder"])
+def test_a_part_of_whisper_that_holds_the_encoder_will_do(part, tmp_path):
+    attrgetter(part)(save_model(tmp_path / "whole")).save_pretrained(tmp_path / "part")
+    rows = (PretrainedFeatures(tmp_path / k).transform(X) for k in ("whole", "part"))
+    assert_array_equal(*rows)
+
+
 def test_weights_in_shards_and_half_precision(hub, tmp_path):
     whole = save_model(tmp_path / "plain").half()
     whole.save_pretrained(tmp_path / "shards", max_shard_size="20KB")
@@ -317,7 +340,7 @@ def test_no_code_is_fetched_or_run(hub, folder, tmp_path):
         ({"model_type": "bert"}, "Whisper, ResNet, ViT or DINOv2.*bert"),
         ({"model_type": None}, "Whisper, ResNet, ViT or DINOv2"),
         ({"quantization_config": {"bits": 4}}, "not quantised"),
-        ({"encoder_ffn_dim": 32}, "do not match.*encoder.layers.0.fc1"),
+        ({"encoder_ffn_dim": 32}, "do not match.*layers.0.fc1"),
         ({"model_type": "resnet"}, "do not match"),
     ],
 )

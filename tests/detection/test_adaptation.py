@@ -1,6 +1,7 @@
 """What ``AdaptiveDetector(adaptation=)`` learns, and that none of it leaks."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedGroupKFold
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -167,6 +168,18 @@ def test_labels_that_an_ensemble_has_turned_round_are_turned_back(study):
 
 
 @pytest.mark.parametrize(
+    ("healthy", "ill", "pos_label"),
+    [(2, 1, None), (True, False, None), ("IPF", "control", None), (0, 1, 0)],
+)
+def test_it_warns_if_the_disease_crackles_less(study, healthy, ill, pos_label):
+    X, y, _ = study
+    with pytest.warns(UserWarning, match=f"{ill!r} has more.*in label {healthy!r}"):
+        adapting(pos_label=pos_label).fit(X, np.where(y, ill, healthy))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        adapting(pos_label=ill).fit(X, np.where(y, ill, healthy))
+
+
+@pytest.mark.parametrize(
     ("y", "cause"),
     [(None, "no labels"), ([1] * 6, "only one class"), ([0, 1, 2] * 2, "3 classes")],
 )
@@ -232,6 +245,7 @@ def test_every_way_to_count_uses_the_correction(study):
     scores = skc.crackle_table([sound], fitted)["score"]
     assert_array_equal(scores, every.score[every.score >= 0.5])
     assert not np.isin(scores, proposed.score).any()
+    del fitted.training_audio_
     assert len(pickle.dumps(fitted)) < 4000
 
 
@@ -314,9 +328,49 @@ def test_a_patient_who_is_drawn_twice_stays_on_one_side(five):
     assert_allclose(twice[[1, 5], 0], average.fit_transform(patients, labels)[1, 0])
 
 
-def test_a_frozen_detector_keeps_its_fit(five):
+@pytest.mark.parametrize("rows_are_visits", [False, True])
+def test_groups_reach_the_cross_fit_or_are_missed_aloud(five, rows_are_visits):
+    X, y, patient = five
+    step, seen = adapting(pos_label=1), []
+    expected = left_out_in_turn(step, *five)
+    if rows_are_visits:
+        step, X = PatientAverage(step), [[sound] for sound in X]
+    spy = FunctionTransformer(lambda table: seen.append(table) or table)
+    model = make_pipeline(step, spy, skc.NOCBCThresholdClassifier())
+    search = GridSearchCV(model, {}, cv=StratifiedGroupKFold(2), error_score="raise")
+    with pytest.warns(UserWarning, match=f"{type(step).__name__} got no groups"):
+        search.fit(X, y, groups=patient)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*got no groups")
+        with sklearn.config_context(enable_metadata_routing=True):
+            search.fit(X, y, groups=patient)
+        assert_allclose(seen[-1], expected)
+        skc.nested_cross_validate(model, X, y, groups=patient, cv=2, n_repeats=1)
+        assert_allclose(seen[-1], expected)
+
+
+@pytest.mark.parametrize("form", ["recordings", "arrays", "patients", "no record"])
+def test_a_frozen_detector_knows_its_patients(five, form):
+    X, y, patient = five
+    fitted = adapting(sample_rate=4000).fit(*five)
+    step, message = FrozenEstimator(fitted), "5 of 5 patients was in the training"
+    if form == "arrays":
+        X = np.array([sound.samples for sound in X])
+    elif form == "patients":
+        step, X = PatientAverage(step), [[sound] for sound in X]
+    elif form == "no record":
+        del fitted.training_audio_
+        message = "no record of its training audio"
+    model = make_pipeline(step, skc.NOCBCThresholdClassifier())
+    with pytest.warns(UserWarning, match=message):
+        skc.nested_cross_validate(model, X, y, groups=patient, cv=2, n_repeats=1)
+    assert fitted.pos_label is None
+
+
+@pytest.mark.parametrize("wrap", [make_pipeline, make_union, lambda step: step])
+def test_a_frozen_detector_keeps_its_fit(five, wrap):
     fitted, (patients, labels) = adapting().fit(*five), skc.group_by_patient(*five)
-    average = PatientAverage(make_pipeline(FrozenEstimator(fitted)))
+    average = PatientAverage(wrap(FrozenEstimator(fitted)))
     expected = fitted.transform(five[0]).reshape(5, 2).mean(axis=1)
     assert_allclose(average.fit_transform(patients, 1 - labels)[:, 0], expected)
 

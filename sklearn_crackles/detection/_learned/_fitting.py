@@ -19,11 +19,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._core import Batch
 from ..._core._chains import task_after
+from ..._core._fingerprint import fingerprint, remember
 from ..._core._map import Task
 from ..._core._steps import note_width
 from ..._core._store import cache_folder, holding
 from ..._core._tables import index_of, with_index
-from ..._labels import as_column, disease_label, may_be_recoded, rows_of_patients
+from ..._labels import as_column, disease_label, may_be_recoded, patient_numbers
 from ..._notices import muted, warn
 from ..._typing import BoolArray, IntArray, Signals
 from ...recording import Recording, RecordingSet
@@ -98,8 +99,8 @@ class AdaptationMixin(_Detector):
             This estimator.
         """
         if self.adaptation == 0:
-            self.__dict__.pop("correction_", None)
-            self.__dict__.pop("learned_from_", None)
+            for name in ("correction_", "learned_from_", "training_audio_"):
+                vars(self).pop(name, None)
             return super().fit(X, y)
         self._learn(self._batch(X), [], y, groups, cross_fit=False)
         note_width(self, X)
@@ -115,9 +116,9 @@ class AdaptationMixin(_Detector):
     ) -> Any:
         """Fit, then measure each recording with a fit that did not see its patient.
 
-        A later step would else learn from flattered counts. So above an ``adaptation``
-        of 0 this differs from ``fit(X, y).transform(X)``, as in ``TargetEncoder``: the
-        patients are split into five folds, and each is measured by a fit to the others.
+        A later step would otherwise learn from flattered counts. The patients are
+        split into five folds, and each is measured by a fit to the others. So, as in
+        ``TargetEncoder``, the result differs from that of ``fit(X, y).transform(X)``.
 
         Parameters
         ----------
@@ -126,7 +127,8 @@ class AdaptationMixin(_Detector):
         y : array-like of shape (n_recordings,), default=None
             Two labels, as in :meth:`fit`.
         groups : array-like of shape (n_recordings,), default=None
-            The patient of each recording. Give it if anybody has several.
+            The patient of each recording. None makes each recording a patient, with a
+            warning.
         **fit_params : dict
             For the ``fit`` of a subclass.
 
@@ -213,11 +215,15 @@ class AdaptationMixin(_Detector):
         """Fit; if asked, return for each recording a fit without its patient."""
         # Counting gives the warnings of each recording, so a cross-fit need not.
         with muted() if cross_fit else nullcontext():
-            stored = [one.example for one in batch.map(self._evidence_task(before))]
+            evidence = batch.map(self._evidence_task(before), also=[fingerprint])
+        stored = [one.example for one in evidence]
         examples = [
             one._replace(inputs=one.inputs.astype(np.float32)) for one in stored
         ]
-        patient = _number_patients(groups, len(examples))
+        self.training_audio_ = remember(batch)
+        patient = np.arange(len(examples))
+        if groups is not None:
+            patient = patient_numbers(as_column("groups", groups, len(examples)))
         is_heard = np.array([one.duration > 0 for one in examples])
         is_marked = (
             np.array([one.is_crackle is not None for one in examples]) & is_heard
@@ -248,6 +254,8 @@ class AdaptationMixin(_Detector):
             warn(f"AdaptiveDetector learns from the marks alone: {doubt}.")
         if not (cross_fit and self.correction_):
             return [None] * len(examples)
+        if groups is None:
+            warn_of_no_groups(type(self).__name__)
         fold = _folds(patient, is_marked, *([] if is_case is None else [is_case]))
         fits = [fit_to(is_heard & (fold != k)) for k in range(fold.max() + 1)]
         return [fits[k] for k in fold]
@@ -272,13 +280,14 @@ def map_corrected(
     return [results[row] for row in sorted(results)]
 
 
-def _number_patients(groups: Any, n_rows: int) -> IntArray:
-    patient = np.arange(n_rows)
-    if groups is not None:
-        rows = rows_of_patients(as_column("groups", groups, n_rows))
-        for number, own in enumerate(rows.values()):
-            patient[own] = number
-    return patient
+def warn_of_no_groups(name: str) -> None:
+    """Say what a cross-fit risks if a step does not know whose each row is."""
+    warn(
+        f"{name} got no groups, so it takes each row for another patient. If a patient "
+        "has several rows, the cross-fitted counts are flattered. Pass the patient of "
+        "each row as groups; a search passes them on only after "
+        "sklearn.set_config(enable_metadata_routing=True)."
+    )
 
 
 def _folds(patient: IntArray, *kinds: BoolArray) -> IntArray:
@@ -301,18 +310,23 @@ def _cases(
     if classes.size < 2:
         return None, "y has only one class"
     disease = disease_label(classes, pos_label)
-    is_doubtful = pos_label is None and may_be_recoded(classes)
-    if disease is None or is_doubtful:
-        heard = [examples[row] for row in np.flatnonzero(is_heard)]
-        members, is_second = pooling(patient[is_heard], labels[is_heard] == classes[1])
-        rates = log_rates(heard, members)
-        z = ranksums(rates[is_second], rates[~is_second]).statistic
-        # Chance alone should not overrule the convention that 1 is the disease.
-        disease = classes[int(z >= (-_CLEARLY if is_doubtful else 0))]
-        if is_doubtful and z < 0:
-            warn(
-                "Label 0 has more crackles than label 1, as when an ensemble has "
-                "recoded them. AdaptiveDetector learns to count more in label "
-                f"{disease:.0f}; set its pos_label to say which is the disease."
-            )
+    heard = [examples[row] for row in np.flatnonzero(is_heard)]
+    members, is_second = pooling(patient[is_heard], labels[is_heard] == classes[1])
+    rates = log_rates(heard, members)
+    z = ranksums(rates[is_second], rates[~is_second]).statistic
+    fewer, more = classes.tolist()[:: 1 if z >= 0 else -1]
+    # Chance alone should not overrule the convention that 1 is the disease.
+    is_clear, is_doubtful = (
+        abs(z) > _CLEARLY,
+        pos_label is None and may_be_recoded(classes),
+    )
+    if disease is None:
+        disease = more
+    elif disease == fewer and (is_clear or is_doubtful):
+        disease = more if is_clear and is_doubtful else fewer
+        warn(
+            f"Label {more!r} has more crackles than label {fewer!r}. AdaptiveDetector "
+            f"learns to count more in label {disease!r}; set its pos_label to the "
+            "label of the disease."
+        )
     return labels == disease, ""
