@@ -63,14 +63,18 @@ _from_hub: dict[tuple[str, str | None], Checkpoint] = {}
 def find_checkpoint(model: PathLike, revision: str | None) -> Checkpoint:
     """Resolve a folder, or else an id on the hub with a branch, tag or commit."""
     name, is_digest = os.fspath(model), (revision or "").startswith(_FOLDER_PREFIX)
-    if checkpoint := _in_folder(name):
-        if revision not in (None, checkpoint.revision):
+    folder = Path(name).expanduser().absolute()
+    if (folder / _CONFIG).is_file():
+        files = folder / _CONFIG, *_weight_files(folder)
+        versions = tuple(map(file_version, files))
+        digest = (_digest if all(versions) else _digest.__wrapped__)(files, versions)
+        if revision not in (None, digest):
             raise ValueError(
                 f"model={name!r}: the files in this folder are not those of revision "
                 f"{revision}, so they would give other features. Restore them, or fit "
                 "again with revision=None."
             )
-        return checkpoint
+        return Checkpoint(name, digest, folder)
     if is_digest or Path(name).exists() or not _could_be_id(model):
         raise FileNotFoundError(
             f"model={name!r} is not a folder with a {_CONFIG}, as save_pretrained "
@@ -84,26 +88,6 @@ def find_checkpoint(model: PathLike, revision: str | None) -> Checkpoint:
         # The hub's cache names each folder by its commit.
         _from_hub[name, revision] = Checkpoint(name, folder.name, folder)
     return _from_hub[name, revision]
-
-
-def known_revision(model: Any, revision: Any) -> str | None:
-    """Return the revision that would be found, if that takes no network."""
-    if not (isinstance(model, str | os.PathLike) and isinstance(revision, str | None)):
-        return None
-    name = os.fspath(model)
-    if checkpoint := _in_folder(name):
-        return revision or checkpoint.revision
-    return getattr(_from_hub.get((name, revision)), "revision", None)
-
-
-def _in_folder(name: str) -> Checkpoint | None:
-    folder = Path(name).expanduser().absolute()
-    if not (folder / _CONFIG).is_file():
-        return None
-    files = folder / _CONFIG, *_weight_files(folder)
-    versions = tuple(map(file_version, files))
-    digest = _digest if all(versions) else _digest.__wrapped__
-    return Checkpoint(name, digest(files, versions), folder)
 
 
 def _could_be_id(model: PathLike) -> bool:

@@ -13,7 +13,7 @@ from .._validation import check_number, import_extra
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample
 from ..recording import Recording
-from ._checkpoint import Checkpoint, find_checkpoint, known_revision
+from ._checkpoint import Checkpoint, find_checkpoint
 
 if TYPE_CHECKING:
     from ._encoders import Encoder
@@ -124,9 +124,9 @@ class PretrainedFeatures(TableStep):
         revisions = [None] * len(models) if self.revision is None else self.revision
         return models, _as_list(revisions)
 
-    def _pin(self, revisions: Sequence[Any] = ()) -> dict[str, Any]:
-        """Return the attributes that hold the step to some revisions, or to its own."""
-        revisions = revisions or [one.revision for one in self._checkpoints()]
+    def _pin(self) -> dict[str, Any]:
+        """Return the attributes that hold the step to the weights that it finds now."""
+        revisions = [one.revision for one in self._checkpoints()]
         found = revisions[0] if len(revisions) == 1 else tuple(revisions)
         return {"revision_": found, "_resolved": self._asked()}
 
@@ -174,13 +174,6 @@ class PretrainedFeatures(TableStep):
         if recording.sample_rate != ANALYSIS_RATE:
             sound = resample(sound, recording.sample_rate, ANALYSIS_RATE)
         return np.concatenate([one.describe(sound) for one in self._encoders()])
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The step also runs unfitted, and a worker must then use the same weights.
-        state, asked = dict(super().__getstate__()), self._asked()
-        if self._resolved != asked and all(known := list(map(known_revision, *asked))):
-            state.update(self._pin(known))
-        return state
 
 
 def _as_list(value: Any) -> list[Any]:
