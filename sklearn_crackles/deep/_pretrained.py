@@ -100,7 +100,7 @@ class PretrainedFeatures(TableStep):
         """
         self._resolved = None
         super().fit(X, y)
-        vars(self).update(self._pin())
+        self.__dict__.update(self._pin())
         return self
 
     def _check_parameters(self) -> None:

@@ -61,11 +61,10 @@ class Candidate:
         """Tell which rows lack the measure that the learner rests on."""
 
         def measure(steps: Any) -> Any:
-            rows = np.arange(self.study.n_rows)
+            steps, rows = clone(steps), np.arange(self.study.n_rows)
             return Fitter(steps, self.study).fit(steps, self.X, rows).transform(self.X)
 
-        learner = clone(self.learner)
-        return unmeasured_rows(learner, self.X, measure, is_sound=self.is_sound)
+        return unmeasured_rows(self.learner, self.X, measure, is_sound=self.is_sound)
 
     def fit_whole(self, estimator: Any, X: Any) -> Any:
         """Fit the estimator that this candidate came from on all patients."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 
 from .._core._chains import takes_sound
 from .._core._introspection import is_stock_pipeline
@@ -12,7 +13,7 @@ from .._notices import muted, warn
 from .._typing import BoolArray, IntArray
 from ..classification import NOCBCThresholdClassifier, _find_column
 from ._precomputed import Precomputed
-from ._scoring import blank_rows
+from ._scoring import THRESHOLDED, blank_rows
 from ._study import Study, count_rows, thawed_parts
 
 _COUNTS = ("crackles_per_breath", "expected_crackles_per_breath")
@@ -40,8 +41,11 @@ def unmeasured_rows(
 
     ``measure`` runs such steps on ``X``. If there are none, ``is_sound`` tells whether
     ``X`` was measured beforehand. Any other table is left to the model, which may
-    impute its gaps, and so is one that a wrapper hides.
+    impute its gaps, and so is one that an ensemble hides.
     """
+    model = getattr(model, "best_estimator_", model)
+    while isinstance(model, (*THRESHOLDED, FrozenEstimator)):
+        model = vars(model).get("estimator_", model.estimator)
     steps = [step for _, step in model.steps] if is_stock_pipeline(model) else [model]
     first = max((k + 1 for k, step in enumerate(steps) if _hears(step)), default=0)
     if 0 < first < len(steps):

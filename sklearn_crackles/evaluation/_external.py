@@ -92,10 +92,7 @@ def external_validate(
         fill_tables(stand_ins, X)
         tables = [one.table_ for one in stand_ins] or tables
     unmeasured = unmeasured_rows(
-        getattr(learner, "best_estimator_", learner),
-        table,
-        lambda steps: steps.transform(table),
-        is_sound=stand_in is not None,
+        learner, table, lambda steps: steps.transform(table), is_sound=bool(stand_in)
     )
     study, kept = exclude(study, unmeasured)
     blank = blank_rows(tables, count_rows(X))[kept]

@@ -16,7 +16,7 @@ from ._study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-_THRESHOLDED = (FixedThresholdClassifier, TunedThresholdClassifierCV)
+THRESHOLDED = (FixedThresholdClassifier, TunedThresholdClassifierCV)
 # Subtracting a threshold would tie all probabilities near 0, and those near 1 are tied
 # already. Within this distance of either end, a trace of the logarithm parts them.
 _TAIL, _TRACE = 1e-3, 1e-9
@@ -63,7 +63,7 @@ class PatientScorer:
         self.pos_label = pos_label
         self.decider, self.X = _last_step(model, X)
         self.ranker, self.table = self.decider, self.X
-        if isinstance(self.decider, _THRESHOLDED):
+        if isinstance(self.decider, THRESHOLDED):
             inner = getattr(self.decider, "estimator_", self.decider.estimator)
             self.ranker, self.table = _last_step(inner, self.X)
         self.patients, self.owner = np.unique(patient_of_row, return_inverse=True)
@@ -129,7 +129,7 @@ class PatientScorer:
         """Return a method, the threshold on its answer, and the label above that."""
         methods = ["decision_function", "predict_proba"]
         threshold, label = "auto", self.pos_label
-        if isinstance(self.decider, _THRESHOLDED):
+        if isinstance(self.decider, THRESHOLDED):
             stated = self.decider.response_method
             methods = methods[::-1] if stated == "auto" else [stated]
             if isinstance(self.decider, FixedThresholdClassifier):

@@ -231,3 +231,17 @@ def test_workers_know_the_rows_again(tmp_path):
 
 def spy(module, name):
     return mock.patch.object(module, name, wraps=getattr(module, name))
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, FixedThresholdClassifier])
+def test_a_patient_whose_sound_gives_nan_is_excluded(wrap):
+    def level(samples, sample_rate):
+        return samples.mean() if samples.any() else np.nan
+
+    sounds = [*SOUNDS[:-2], *[Recording(np.zeros(2000), 4000)] * 2]
+    model = wrap(make_pipeline(FeatureExtractor([level]), LogisticRegression()))
+    with pytest.warns(UserWarning, match="were excluded|training study"):
+        fitted = nested_cross_validate(model, sounds, LABELS, groups=WHO, n_repeats=1)
+    with pytest.warns(UserWarning, match="were excluded|training study"):
+        result = external_validate(fitted.best_estimator, sounds, LABELS, groups=WHO)
+    assert list(fitted.excluded) == list(result.excluded) == [WHO[-1]]

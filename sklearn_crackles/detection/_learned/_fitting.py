@@ -100,7 +100,7 @@ class AdaptationMixin(_Detector):
         """
         if self.adaptation == 0:
             for name in ("correction_", "learned_from_", "training_audio_"):
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
             return super().fit(X, y)
         self._learn(self._batch(X), [], y, groups, cross_fit=False)
         note_width(self, X)
