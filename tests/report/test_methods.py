@@ -148,6 +148,7 @@ def test_an_excluded_recording_and_a_validation(frame):
     report = StudyReport.from_estimator(model, frame)
     check(report, f"{STEP} {NETWORKS} scores count cut-off excluded")
     assert "excluded 1 of 12 recordings, and with them 1 patient." in report.methods
+    assert "excluded patients were 0 cases and 1 control." in report.methods
     assert "applied unchanged" in report.methods
     assert "cross-validation" not in report.methods
     assert "instability" not in report.methods

@@ -27,14 +27,16 @@ def about_study(subject: Subject, tables: Tables) -> Iterator[str]:
     )
     _, n_patients, n_recordings, n_cases, n_controls = tables["flow"].iloc[1]
     if subject.has_recordings and n_recordings:
-        lost = f"{counted(n_cases, 'case')} and {counted(n_controls, 'control')}"
         n_flagged = subject.findings["excluded"].str.startswith("flagged").sum()
         yield (
             f"We had excluded {n_recordings} of {len(subject.frame)} recordings"
             + f" ({n_flagged} for a quality flag)" * bool(n_flagged)
-            + f", and with them {lost}" * bool(n_patients)
+            + f", and with them {counted(n_patients, 'patient')}" * bool(n_patients)
             + "."
         )
+    if n_cases + n_controls:
+        groups = [counted(n_cases, "case"), counted(n_controls, "control")]
+        yield f"The excluded patients were {listed(groups)}."
 
 
 def about_statistics(subject: Subject, tables: Tables) -> Iterator[str]:
