@@ -231,13 +231,16 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
             names = self.classes_.tolist()
             return max(names, key=lambda name: values[labels == name].mean())
         # A stated label is doubted only on evidence that chance rarely gives.
-        limit = 0 if self.pos_label is None else -1.64
-        z = _rank_sum_z(values, labels == disease)
-        if may_be_recoded(self.classes_) and z < limit:
+        is_recoded = may_be_recoded(self.classes_)
+        limit = 0 if self.pos_label is None and is_recoded else -1.64
+        if _rank_sum_z(values, labels == disease) < limit:
+            (other,) = set(self.classes_.tolist()) - {disease}
             warn(
-                f"Label {disease} is taken as the disease, but its rows have the lower "
-                "values, so the cut-off may point the wrong way. If the other label is "
-                f"the disease, set pos_label={1 - disease}. {_RECODED}"
+                f"Label {disease!r} is taken as the disease, but its rows have the "
+                "lower values, so the cut-off may point the wrong way. If the other "
+                f"label is the disease, set pos_label={other!r}."
+                + f" {_RECODED}"
+                * is_recoded
             )
         return disease
 

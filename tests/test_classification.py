@@ -159,3 +159,11 @@ def test_clear_errors(simulated):
         model.fit([[1], [np.nan]], [0, 1])
     with pytest.raises(ValueError, match="Put a detector before it"):
         model.fit(simulated.data, [0, 1, 0, 1])
+
+
+@pytest.mark.parametrize(
+    ("ill", "healthy"), [(1, 2), (False, True), ("control", "IPF")]
+)
+def test_any_labels_that_point_backwards_are_warned_of(ill, healthy):
+    with pytest.warns(UserWarning, match=f"set pos_label={ill!r}"):
+        NOCBCThresholdClassifier().fit(np.c_[:10], [healthy] * 5 + [ill] * 5)

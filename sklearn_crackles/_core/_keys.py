@@ -28,7 +28,14 @@ _SECOND = 10**9
 # The tick of a file system's clock: a fine one, and one that counts whole seconds.
 _FINE_TICK, _COARSE_TICK = _SECOND // 50, 2 * _SECOND
 _PLAIN = (type(None), bool, int, float, str, bytes)
-_WITHOUT_EFFECT = ("n_jobs", "verbose", "n_features_in_")
+# A step's revision_ is in the key already, through _method_parameters.
+_WITHOUT_EFFECT = (
+    "n_jobs",
+    "verbose",
+    "n_features_in_",
+    "training_audio_",
+    "revision_",
+)
 
 
 class _ForeignError(Exception):
