@@ -274,3 +274,21 @@ def test_breaths_of_unknown_origin_are_not_overwritten(folder, tmp_path):
     assert read_cycles(path).start.tolist() == [1, 5]
     write_labels(path, crackles=found[:1], cycles=mine)
     assert len(read_crackles(path)) == 1
+
+
+def test_adapting_hears_no_crackles_in_a_stretch_and_keeps_the_rest(folder):
+    sound, detector = marked(folder, [(0, 4, "no crackles")]), AdaptiveDetector()
+    described, example, _ = detector._evidence(load(sound))
+    is_later = described.events.onset >= 4
+    (found,) = detector.detect([sound])
+    assert_array_equal(example.is_ruled_out, ~is_later)
+    assert not example.is_crackle[~is_later].any()
+    assert example.is_crackle.sum() == (found.onset >= 4).sum() > 0
+
+
+def test_labels_teach_nothing_about_recordings_without_crackles(folder, labels):
+    none = marked(folder, [*labels, (0, 0, "no crackles")])
+    detector = AdaptiveDetector(adaptation=1, measures="expected_crackles_per_second")
+    from_marks = detector.fit([none] * 2).transform([folder / "b.wav"])
+    detector.fit([none] * 2, [0, 1], groups=[0, 1])
+    assert_allclose(detector.transform([folder / "b.wav"]), from_marks, rtol=1e-3)

@@ -116,6 +116,8 @@ def test_the_labels_of_one_channel_choose_it_and_fit_no_other(load, tmp_path):
     assert np.array_equal(sound, soundfile.read(tmp_path / "a.wav")[0][:, 1])
     with pytest.raises(ValueError, match="but channel 0 is to be read"):
         read_recording(first, crackle_marks=path)
+    with pytest.raises(ValueError, match="but channel 0 is to be read"):
+        read_recording(tmp_path / "a.wav", channel=0, crackle_marks=path)
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,13 @@ class Example(NamedTuple):
     is_crackle: BoolArray | None
     #: The sums of the inputs and of their squares, which every fold needs.
     moments: FloatArray
+    #: Which candidates lie in a stretch that a user has labelled "no crackles".
+    is_ruled_out: BoolArray | bool = False
+
+    @property
+    def counted_log_odds(self) -> FloatArray:
+        """The log odds, but so low for those candidates that they add to no rate."""
+        return np.where(self.is_ruled_out, -30, self.log_odds)
 
 
 def with_context(
@@ -129,7 +136,7 @@ def pooling(patient: IntArray, label: BoolArray) -> tuple[FloatArray, BoolArray]
 
 def log_rates(examples: Sequence[Example], members: FloatArray) -> FloatArray:
     """Return the log of each patient's expected crackles a second, uncorrected."""
-    rates = [expit(one.log_odds).sum() / one.duration for one in examples]
+    rates = [expit(one.counted_log_odds).sum() / one.duration for one in examples]
     return np.log(members @ rates + _RATE_FLOOR)
 
 
@@ -229,7 +236,7 @@ def _fit_labels(
         )
         return rate + _RATE_FLOOR, rise + 1e-9, slope.astype(np.float32)
 
-    log_odds = np.concatenate([one.log_odds for one in examples])
+    log_odds = np.concatenate([one.counted_log_odds for one in examples])
     if start.weights.any():
         log_odds = log_odds + shift_by(start)
     rate, rise, slope = measure(log_odds)

@@ -27,6 +27,7 @@ from ..._core._tables import index_of, with_index
 from ..._labels import as_column, disease_label, may_be_recoded, patient_numbers
 from ..._notices import muted, warn
 from ..._typing import BoolArray, IntArray, Signals
+from ...dsp._spans import touches
 from ...recording import Recording, RecordingSet
 from .._measures import Findings
 from ._adaptation import (
@@ -173,12 +174,16 @@ class AdaptationMixin(_Detector):
     def _evidence(self, recording: Recording) -> Evidence:
         described, marks = self._described(recording), recording._edits.crackles
         findings = self._findings(recording)
+        edits, onset = recording._edits, described.events.onset
+        if marks is not None and len(marks) == len(edits.deleted) == 0:
+            marks = findings.crackles  # Outside "no crackles", the detector's stand.
         example = Example(
             described.inputs,
             described.log_odds,
             findings.clear_duration,
             None if marks is None else described.marked(marks.onset),
             moments_of(described.inputs),
+            touches(edits.crackle_free, onset, onset),
         )
         return Evidence(described, example, findings)
 

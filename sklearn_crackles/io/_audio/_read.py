@@ -63,8 +63,8 @@ def read_recording(
         The sound with full scale at 1, named after ``path``.
     """
     given = {"cycles": cycles, "crackles": crackles, "artefacts": artefacts}
-    path = with_marks(path, marks, crackle_marks, **given)
-    sound = _Channel(path, path.channel if channel is None else channel)
+    path = with_marks(path, marks, crackle_marks, channel=channel, **given)
+    sound = _Channel(path, path.channel)
     with collect():  # The first pass has given the warnings.
         samples = sound.samples()
     return marked_recording(path, samples, sound.sample_rate)
