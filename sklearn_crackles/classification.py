@@ -235,13 +235,12 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
         limit = 0 if self.pos_label is None and is_recoded else -1.64
         if _rank_sum_z(values, labels == disease) < limit:
             (other,) = set(self.classes_.tolist()) - {disease}
-            warn(
+            message = (
                 f"Label {disease!r} is taken as the disease, but its rows have the "
                 "lower values, so the cut-off may point the wrong way. If the other "
                 f"label is the disease, set pos_label={other!r}."
-                + f" {_RECODED}"
-                * is_recoded
             )
+            warn(f"{message} {_RECODED}" if is_recoded else message)
         return disease
 
     def _cut_off(self, values: FloatArray, diseased: BoolArray) -> float:

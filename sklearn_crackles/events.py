@@ -35,7 +35,7 @@ class _Columns:
     _signature: ClassVar[str | None] = None
 
     def _noting(self, **notes: Any) -> Self:
-        """Return a copy with some of those notes set."""
+        """Return a copy with some notes or columns set, unchecked."""
         marks = copy(self)
         marks.__dict__.update(notes)
         return marks
@@ -76,8 +76,7 @@ class _Columns:
 
     def __getitem__(self, key: Any) -> Self:
         columns = self._columns().items()
-        chosen = replace(self, **{name: np.atleast_1d(c[key]) for name, c in columns})
-        return chosen._noting(**{k: v for k, v in vars(self).items() if k[0] == "_"})
+        return self._noting(**{name: np.array(c[key], ndmin=1) for name, c in columns})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={len(self)})"

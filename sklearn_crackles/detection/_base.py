@@ -224,8 +224,11 @@ fill_docstring(BaseDetector, "counting", _COUNTING_PARAMETERS)
 
 def breaths_of(recording: Recording, detector: Any) -> BreathCycles:
     """Return the user's breaths, or else those that a breath detector finds."""
-    marked = recording._edits.breaths
-    return detector.detect([recording])[0] if marked is None else marked
+    if (marked := recording._edits.breaths) is not None:
+        return marked
+    if type(detector) is BreathCycleDetector:
+        return detector._find_breaths(recording)
+    return detector.detect([recording])[0]
 
 
 def with_phases(
@@ -234,7 +237,7 @@ def with_phases(
     """Return the breaths, or if they lack inspirations, those found within them."""
     if len(breaths) == 0 or not np.isnan(breaths.inspiration_end).all():
         return breaths
-    (found,) = detector.detect([replace(recording, cycles=None, inspiration_end=None)])
+    found = breaths_of(replace(recording, cycles=None, inspiration_end=None), detector)
     middle = (found.start + found.inspiration_end) / 2
     return found[touches(breaths.intervals, middle, middle)]
 

@@ -10,12 +10,16 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core._chains import learns_nothing
+from .._core._chains import learns_nothing, steps_of
 from .._core._introspection import is_stock_pipeline, parts_of
 from .._core._tables import column_names, name_columns
+from .._labels import disease_label
 from .._typing import BoolArray, IntArray
+from ..classification import NOCBCThresholdClassifier
+from ..patients import PatientAverage
 from ._exclusion import unmeasured_rows
 from ._precomputed import Precomputed, fill_tables, place_stand_ins, prefetch, take_rows
+from ._ranking import fold_auc
 from ._scoring import PatientScorer, blank_rows, usable_rows
 from ._study import Study
 
@@ -40,11 +44,40 @@ class Candidate:
         self.is_pairwise = get_tags(learner).input_tags.pairwise
         self.usable = usable_rows(study.patient_of_row, self.blank)
         self.fitter = Fitter(learner, study)
+        #: The column by which a last step that only sets a cut-off ranks the patients.
+        self.ranking_column: int | None = None
 
     def fit(self, patients: IntArray) -> Any:
         """Return a copy of the learner, fitted on some patients."""
         rows = self.study.rows_of(patients, self.usable)
-        return self.fitter.fit(clone(self.learner), self._input(rows, patients), rows)
+        model = self.fitter.fit(clone(self.learner), self._input(rows, patients), rows)
+        *before, last = steps_of(model)
+        is_cut_off = type(last) is NOCBCThresholdClassifier
+        is_simple = [type(step) for step in before] in ([], [PatientAverage])
+        if is_cut_off and is_simple and self.study.n_rows == self.study.labels.size:
+            is_upright = last.pos_label_ == self.study.pos_label
+            is_stated = disease_label(last.classes_, last.pos_label) is not None
+            if is_upright and is_stated:
+                self.ranking_column = last._column_index
+        return model
+
+    def auc(self, train: IntArray, test: IntArray) -> float:
+        """Return the AUC on some patients of a fit to others.
+
+        A cut-off does not change the order of the patients. So once a fit has shown
+        that the model ends in one, it is not fitted again, and nor is the cross-fit
+        from which it would learn.
+        """
+        if self.ranking_column is not None:
+            table = self._input(test, train)
+            for step in map(clone, steps_of(self.learner)[:-1]):
+                Fitter(step, self.study).fit(step, self._input(train, train), train)
+                table = step.transform(table)
+            values = np.asarray(table, dtype=np.float64)[:, self.ranking_column]
+            if not np.isnan(values).any():  # The rank of NaN depends on the cut-off.
+                return fold_auc(values, self.study.is_case[test])
+        scorer = self.scorer(self.fit(train), train, test)
+        return fold_auc(scorer.scores(), self.study.is_case[scorer.patients])
 
     def scorer(self, model: Any, train: IntArray, patients: IntArray) -> PatientScorer:
         """Apply the model that :meth:`fit` made of ``train`` to some patients."""

@@ -21,7 +21,7 @@ from ._precomputed import take_rows
 from ._provenance import remember_training, warn_if_frozen_on
 from ._ranking import fold_auc, instability
 from ._result import NestedResult
-from ._scoring import PatientScorer, Verdicts, warn_of_blanks, warn_of_no_scores
+from ._scoring import Verdicts, warn_of_blanks, warn_of_no_scores
 from ._search import chance_note, expand_grid
 from ._study import Split, Study, inner_splits, outer_splits, splits_among
 
@@ -225,28 +225,20 @@ def _run_folds(
 def _run_fold(
     candidates: list[Candidate], outer: Split, search: list[Split], rows: dict[Any, Any]
 ) -> _Fold:
-    study = candidates[0].study
-
-    def auc(scorer: PatientScorer) -> float:
-        return fold_auc(scorer.scores(), study.is_case[scorer.patients])
-
     # The fit on all patients repeats whatever there is to warn of.
     with muted(), holding(rows):
-        inner = [
-            [auc(c.scorer(c.fit(s.train), s.train, s.test)) for s in search]
-            for c in candidates
-        ]
+        inner = [[one.auc(s.train, s.test) for s in search] for one in candidates]
         winner = int(np.nanmean(inner, axis=1).argmax()) if search else 0
-        aucs = []
-        for number, candidate in enumerate(candidates):
-            model = candidate.fit(outer.train)
-            scorer = candidate.scorer(model, outer.train, outer.test)
-            aucs.append(auc(scorer))
-            if number == winner:
-                order = scorer.patients.searchsorted(outer.test)
-                verdicts = Verdicts._make(kind[order] for kind in scorer.verdicts())
-                everyone = np.arange(study.labels.size)
-                scores = candidate.scorer(model, outer.train, everyone).scores()
+        best, study = candidates[winner], candidates[winner].study
+        model = best.fit(outer.train)
+        scorer = best.scorer(model, outer.train, outer.test)
+        own = fold_auc(scorer.scores(), study.is_case[scorer.patients])
+        aucs = [
+            own if c is best else c.auc(outer.train, outer.test) for c in candidates
+        ]
+        order = scorer.patients.searchsorted(outer.test)
+        verdicts = Verdicts._make(kind[order] for kind in scorer.verdicts())
+        scores = best.scorer(model, outer.train, np.arange(study.labels.size)).scores()
     return _Fold(aucs, winner, verdicts, scores)
 
 

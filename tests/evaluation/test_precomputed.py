@@ -21,6 +21,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_crackles import (
+    AdaptiveDetector,
     FeatureExtractor,
     HEEDetector,
     IEMFDSeparator,
@@ -245,3 +246,25 @@ def test_a_patient_whose_sound_gives_nan_is_excluded(wrap):
     with pytest.warns(UserWarning, match="were excluded|training study"):
         result = external_validate(fitted.best_estimator, sounds, LABELS, groups=WHO)
     assert list(fitted.excluded) == list(result.excluded) == [WHO[-1]]
+
+
+@pytest.mark.parametrize("pos_label", [0, 1])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_ranking_by_the_column_equals_fitting_the_cut_off(pos_label, patients):
+    class CutOff(NOCBCThresholdClassifier):
+        """A subclass is fitted in every fold."""
+
+    detector = AdaptiveDetector(measures=["n_breaths", "expected_crackles_per_second"])
+    options = {"param_grid": {"adaptation": [0, 3]}, "cv": 2, "inner_cv": 2}
+    quick, plain = (
+        nested_cross_validate(
+            make_pipeline(PatientAverage(detector), kind(column=1)),
+            *patients,
+            pos_label=pos_label,
+            n_repeats=2,
+            **options,
+        )
+        for kind in (NOCBCThresholdClassifier, CutOff)
+    )
+    assert_allclose(quick.grid["mean_test_score"], plain.grid["mean_test_score"])
+    assert_allclose(quick.held_out["score"], plain.held_out["score"])

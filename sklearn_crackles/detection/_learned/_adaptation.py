@@ -8,7 +8,6 @@ crackles a second, plus a constant.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +67,7 @@ class Described(NamedTuple):
     def rescored(self, correction: Reweighting | None) -> CrackleEvents:
         """Return the candidates with the scores that a fit gives them."""
         shift = correction.shift(self.inputs) if correction and len(self.inputs) else 0
-        return replace(self.events, score=expit(self.log_odds + shift))
+        return self.events._noting(score=expit(self.log_odds + shift))
 
     def marked(self, onsets: FloatArray) -> BoolArray:
         """Give each mark to a candidate of its own, which is near it and loud."""
