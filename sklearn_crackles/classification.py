@@ -1,5 +1,7 @@
 """Telling patients apart by their number of crackles per breath cycle (NOC/BC)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self

@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its reference is complete."""
 
+import pydoc
 import re
 import shlex
 from pathlib import Path
@@ -81,3 +82,8 @@ def test_the_table_of_study_sizes_follows_from_its_formulas():
     for n in (10, 25, 50, 100, 250):
         margins = [auc(0.75, n, n), auc(0.85, n, n), share(0.8, n)]
         assert f"| {n} | ±{' | ±'.join(f'{m:.2f}' for m in margins)} |" in text_of(page)
+
+
+def test_help_shows_no_expanded_numpy_types():
+    for name, member in public_objects().items():
+        assert "_SupportsArray" not in pydoc.render_doc(member), name

@@ -1,5 +1,7 @@
 """The paper's second method: VGG16 trained on spectrograms."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self
 
 import numpy as np

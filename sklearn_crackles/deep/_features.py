@@ -1,5 +1,7 @@
 """The paper's first method: VGG16 as a fixed extractor of features."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

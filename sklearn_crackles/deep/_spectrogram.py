@@ -1,5 +1,7 @@
 """Pictures of sound for an image network."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The adaptive detector, made for real recordings."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -256,7 +258,7 @@ class AdaptiveDetector(AdaptationMixin, BaseDetector):
         found = _describe(clear.sound, self.model)
         return found._replace(events=clear.place(found.events))
 
-    def _unadapted(self) -> "AdaptiveDetector":
+    def _unadapted(self) -> AdaptiveDetector:
         return AdaptiveDetector(
             model=self.model, breath_detector=self.breath_detector, memory=self.memory
         )

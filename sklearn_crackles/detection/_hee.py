@@ -1,5 +1,7 @@
 """The Hilbert energy envelope detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Validation of a fitted model on another cohort."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Nested cross-validation in which the patient is the unit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -242,7 +244,7 @@ def _run_fold(
     return _Fold(aucs, winner, verdicts, scores)
 
 
-def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> "pd.DataFrame":
+def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> pd.DataFrame:
     sizes = [split.test.size for split in splits]
     patients = np.concatenate([split.test for split in splits])
     by_kind = zip(*(fold.held_out for fold in folds), strict=True)
@@ -251,7 +253,7 @@ def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> "pd.Data
     return table.assign(repeat=np.repeat([split.repeat for split in splits], sizes))
 
 
-def _one_row_each(study: Study, held_out: "pd.DataFrame") -> "pd.DataFrame":
+def _one_row_each(study: Study, held_out: pd.DataFrame) -> pd.DataFrame:
     """Sum up each patient's repeats."""
     summary = (
         held_out.assign(votes=held_out["predicted"] == study.pos_label)

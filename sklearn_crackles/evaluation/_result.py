@@ -1,5 +1,7 @@
 """The outcomes of a nested cross-validation and of an external validation."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -22,10 +24,10 @@ if TYPE_CHECKING:
 class _Performance:
     """The measures of scores and decisions for patients that a model never saw."""
 
-    predictions: "pd.DataFrame" = field(repr=False)
+    predictions: pd.DataFrame = field(repr=False)
     pos_label: Any
     _: KW_ONLY
-    held_out: "pd.DataFrame" = field(default=None, repr=False)
+    held_out: pd.DataFrame = field(default=None, repr=False)
     instability: float = field(default=0.0, repr=False)
     excluded: dict[Any, Any] = field(default_factory=dict, repr=False)
 
@@ -57,7 +59,7 @@ class _Performance:
         return self._pairs.interval(self.confidence, self.instability)
 
     @property
-    def roc_curve(self) -> "pd.DataFrame":
+    def roc_curve(self) -> pd.DataFrame:
         """The curve whose area is ``auc``, with a pointwise band.
 
         Its columns are ``false_positive_rate``, ``sensitivity``, ``low`` and ``high``.
@@ -206,7 +208,7 @@ class NestedResult(_Performance):
     """
 
     chosen_params: list[dict[str, Any]] = field(repr=False)
-    grid: "pd.DataFrame" = field(repr=False)
+    grid: pd.DataFrame = field(repr=False)
     best_params: dict[str, Any]
     best_estimator: Any = field(repr=False)
     confidence: float = field()

@@ -1,5 +1,7 @@
 """Pooling the measures of each patient's recordings."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """One row for each patient, so that no split can put a patient on both sides."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any

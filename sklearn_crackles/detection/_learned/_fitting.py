@@ -4,6 +4,8 @@ A search fits and counts thousands of times. So each recording is reduced once t
 evidence, which holds no sound, and every fit only gives its candidates new scores.
 """
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -77,7 +79,7 @@ class AdaptationMixin(_Detector):
         """Describe the candidates outside the artefacts and the digital silence."""
 
     @abstractmethod
-    def _unadapted(self) -> "AdaptationMixin":
+    def _unadapted(self) -> AdaptationMixin:
         """Return a detector with only the parameters that the evidence depends on."""
 
     def fit(self, X: Signals, y: Any = None, groups: ArrayLike | None = None) -> Self:
