@@ -28,7 +28,7 @@ from sklearn_crackles import (
     Recording,
     quality_report,
 )
-from sklearn_crackles._core._cache import SIZE_VARIABLE
+from sklearn_crackles._core._store import SIZE_VARIABLE
 from sklearn_crackles.dsp._filters import resample
 from sklearn_crackles.pipelines import make_counter
 from training.corpus import REAL_SETS, TOLERANCE, Case, real_cases

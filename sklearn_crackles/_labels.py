@@ -50,13 +50,22 @@ def rows_of_patients(patient: np.ndarray) -> dict[Any, list[int]]:
     return rows
 
 
+def patient_numbers(patient: np.ndarray) -> np.ndarray:
+    """Give each row the number of its patient, in order of first appearance."""
+    seen: dict[Any, int] = {}
+    return np.array([seen.setdefault(who, len(seen)) for who in patient.tolist()])
+
+
 def patient_labels(y: np.ndarray, rows: dict[Any, list[int]]) -> np.ndarray:
     """Return the one label of each patient."""
     for identifier, own in rows.items():
         if len(labels := set(y[own].tolist())) > 1:
             raise ValueError(
                 f"Patient {identifier!r} has more than one label: "
-                f"{sorted(labels, key=str)}."
+                f"{sorted(labels, key=str)}. This analysis judges patients, so give "
+                "all their recordings the same label. To classify the recordings "
+                "instead, use scikit-learn's cross_validate with StratifiedGroupKFold "
+                "and the patients as groups."
             )
     return y[[own[0] for own in rows.values()]]
 

@@ -1,4 +1,4 @@
-"""Limits on input, checked before memory is taken.
+"""Limits on the size of input, checked before it is read into memory.
 
 They are environment variables, so that worker processes inherit them.
 """
@@ -7,6 +7,10 @@ import math
 import os
 
 from ._typing import PathLike
+
+#: A sound of more samples than this is long: 190 s at 44.1 kHz. It is read into a
+#: temporary file, and the methods that work at 4 kHz take it at that rate.
+LONG_SOUND = 2**23
 
 _DEFAULTS = {
     "SKLEARN_CRACKLES_MAX_DURATION": 4 * 3600,

@@ -1,5 +1,7 @@
 """Telling patients apart by their number of crackles per breath cycle (NOC/BC)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self
@@ -13,7 +15,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._core._input import is_item
-from ._core._names import column_names
+from ._core._tables import column_names
 from ._labels import disease_label, may_be_recoded
 from ._notices import warn
 from ._typing import BoolArray, FloatArray
@@ -231,14 +233,16 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
             names = self.classes_.tolist()
             return max(names, key=lambda name: values[labels == name].mean())
         # A stated label is doubted only on evidence that chance rarely gives.
-        limit = 0 if self.pos_label is None else -1.64
-        z = _rank_sum_z(values, labels == disease)
-        if may_be_recoded(self.classes_) and z < limit:
-            warn(
-                f"Label {disease} is taken as the disease, but its rows have the lower "
-                "values, so the cut-off may point the wrong way. If the other label is "
-                f"the disease, set pos_label={1 - disease}. {_RECODED}"
+        is_recoded = may_be_recoded(self.classes_)
+        limit = 0 if self.pos_label is None and is_recoded else -1.64
+        if _rank_sum_z(values, labels == disease) < limit:
+            (other,) = set(self.classes_.tolist()) - {disease}
+            message = (
+                f"Label {disease!r} is taken as the disease, but its rows have the "
+                "lower values, so the cut-off may point the wrong way. If the other "
+                f"label is the disease, set pos_label={other!r}."
             )
+            warn(f"{message} {_RECODED}" if is_recoded else message)
         return disease
 
     def _cut_off(self, values: FloatArray, diseased: BoolArray) -> float:

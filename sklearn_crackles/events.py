@@ -1,8 +1,10 @@
 """What the detectors find in a recording: crackles and breaths."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,15 +28,21 @@ _LONGEST_PAUSE = 0.6
 class _Columns:
     """Equally long arrays, one entry an event."""
 
-    #: What a detector proposed, if these events are that or a correction of it; or
-    #: ``Unrecorded``. It is no field, so a selection keeps it and ``replace`` does not.
+    # These notes are no fields, so a selection keeps them and ``replace`` does not.
+    #: What a detector proposed, if these events are that or a correction of it.
     _proposed: ClassVar[Any] = None
+    #: The signature of the sound that they were exported for, if that is known.
+    _signature: ClassVar[str | None] = None
+
+    def _noting(self, **notes: Any) -> Self:
+        """Return a copy with some notes or columns set, unchecked."""
+        marks = copy(self)
+        marks.__dict__.update(notes)
+        return marks
 
     def _correcting(self, proposed: Any) -> Self:
         """Return a copy that stands for a correction of what a detector proposed."""
-        marks = copy(self)
-        marks.__dict__["_proposed"] = proposed
-        return marks
+        return self._noting(_proposed=proposed)
 
     def _as_proposal(self) -> Self:
         """Return a copy that says that a detector, and no user, chose these events."""
@@ -57,7 +65,7 @@ class _Columns:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: one for name, one in values.items() if np.ndim(one) == 1}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each event, times in seconds."""
         import pandas as pd
 
@@ -68,8 +76,7 @@ class _Columns:
 
     def __getitem__(self, key: Any) -> Self:
         columns = self._columns().items()
-        chosen = replace(self, **{name: np.atleast_1d(c[key]) for name, c in columns})
-        return chosen if self._proposed is None else chosen._correcting(self._proposed)
+        return self._noting(**{name: np.array(c[key], ndmin=1) for name, c in columns})
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={len(self)})"
@@ -121,6 +128,8 @@ class CrackleEvents(_Columns):
     # These defaults also complete the events that version 0.1.0 pickled.
     marked_kind: np.ndarray | None = None
     fine_limit: float = FINE_LIMIT
+    #: A note of the stretches that a user has labelled "no crackles", in seconds.
+    _crackle_free: ClassVar[FloatArray] = np.empty((0, 2))
 
     def __init__(
         self,
@@ -171,26 +180,10 @@ class CrackleEvents(_Columns):
             return measured
         return np.where(self.marked_kind == "unknown", measured, self.marked_kind)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each crackle, times in seconds."""
         frame = super().to_frame().drop(columns="marked_kind", errors="ignore")
         return frame.assign(kind=self.kind)
-
-    def _within(self, start: float, end: float, shift: float) -> Self:
-        """Return those that start in a span, with times counted from ``shift``."""
-        own = self[(self.onset >= start) & (self.onset < end)]
-        moved = replace(
-            own,
-            onset=(own.onset - shift).clip(min=0),
-            offset=(own.offset - shift).clip(min=0),
-            deflection_start=own.deflection_start - shift,
-        )
-        if not isinstance(self._proposed, CrackleEvents):
-            return moved
-        # Shifted times round differently, so the proposals are made from the marks.
-        is_added, deleted = _is_new(own, self._proposed), corrections(self)[1]
-        deleted = replace(deleted)._within(start, end, shift)
-        return moved._correcting(joined(moved[~is_added], deleted))
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -217,54 +210,15 @@ class BreathCycles(_Columns):
         self._store(start=start, inspiration_end=inspiration_end, end=end)
 
     @property
+    def _is_proposal(self) -> bool:
+        """Whether these are all the breaths that a detector proposed."""
+        proposed = self._proposed
+        return isinstance(proposed, BreathCycles) and len(proposed) == len(self)
+
+    @property
     def intervals(self) -> FloatArray:
         """Start and end as an ``(n, 2)`` array, the form of ``Recording.cycles``."""
         return np.column_stack([self.start, self.end])
-
-
-class Unrecorded(NamedTuple):
-    """The mark of a label file that looks exported, but lists no proposals."""
-
-    #: Its breaths, by which the exporting method is known even without crackles.
-    cycles: BreathCycles
-    #: Whether it says nothing of crackles, unless it proves to be an export.
-    may_omit_crackles: bool = False
-
-
-class MarkOrigin(NamedTuple):
-    """What a recording keeps of its label files, to tell proposals from edits."""
-
-    #: The breaths as they were read, if a detector may have proposed them.
-    cycles: BreathCycles | None
-    #: The artefacts, if a detector proposed just these.
-    artefacts: FloatArray | None
-    #: The samples and their rate before any step, if proposals must be found again.
-    sound: tuple[FloatArray, float] | None
-
-
-def milliseconds(seconds: FloatArray) -> np.ndarray:
-    """Round times, alike before and after a label file has rounded them."""
-    written = [round(round(float(time), 6) * 1000) for time in seconds]
-    return np.array(written, dtype=np.int64)
-
-
-def corrections(
-    marks: CrackleEvents, proposed: CrackleEvents | None = None
-) -> tuple[CrackleEvents, CrackleEvents]:
-    """Return the marks that were added, and the proposals that were deleted.
-
-    A proposal that was moved, or given another kind, is among both.
-    """
-    proposed = marks._proposed if proposed is None else proposed
-    return marks[_is_new(marks, proposed)], proposed[_is_new(proposed, marks)]
-
-
-def _is_new(events: CrackleEvents, others: CrackleEvents) -> BoolArray:
-    own, known = (
-        np.char.add(milliseconds(one.onset).astype(str), one.kind)
-        for one in (events, others)
-    )
-    return ~np.isin(own, known)
 
 
 def joined(first: CrackleEvents, second: CrackleEvents) -> CrackleEvents:

@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its reference is complete."""
 
+import pydoc
 import re
 import shlex
 from pathlib import Path
@@ -63,10 +64,11 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target)
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_describes_each_public_name_once():
     page = text_of(ROOT / "docs" / "reference.md")
-    listed = {f"sklearn_crackles.{name}" for name in re.findall(r"\w[\w.]*\w", page)}
-    assert set(public_objects()) - listed == set()
+    names = re.findall(r"^\| `([\w.]+)` \| [A-Z].+\. \|$", page, re.M)
+    listed = [f"sklearn_crackles.{name}" for name in names]
+    assert sorted(listed) == sorted(public_objects())
 
 
 def test_the_citation_is_of_this_version():
@@ -80,3 +82,8 @@ def test_the_table_of_study_sizes_follows_from_its_formulas():
     for n in (10, 25, 50, 100, 250):
         margins = [auc(0.75, n, n), auc(0.85, n, n), share(0.8, n)]
         assert f"| {n} | ±{' | ±'.join(f'{m:.2f}' for m in margins)} |" in text_of(page)
+
+
+def test_help_shows_no_expanded_numpy_types():
+    for name, member in public_objects().items():
+        assert "_SupportsArray" not in pydoc.render_doc(member), name

@@ -4,9 +4,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from sklearn_crackles.breathing._bands import N_BANDS
-from sklearn_crackles.breathing._network import DILATIONS, N_LEVELS
-from sklearn_crackles.breathing._phase import N_PHASES
+from sklearn_crackles.breathing._adaptive import N_PHASES
+from sklearn_crackles.breathing._network import DILATIONS, N_BANDS, N_LEVELS
 
 _CHANNELS = (24, 32, 40, 48)
 
@@ -44,7 +43,7 @@ class _Convolution(nn.Module):
 
 
 class BreathNetwork(nn.ModuleDict):
-    """From the swings of the bands to the columns that ``run_network`` describes."""
+    """From the log power of the bands to the columns that ``run_network`` describes."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -7,12 +7,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .. import _edits, events
 from ..breathing import BreathCycleDetector
 from ..classification import NOCBCThresholdClassifier, _find_column
-from ..detection import AdaptiveDetector, HEEDetector, WaveformDetector
-from ..detection._base import BaseDetector
+from ..detection import (
+    AdaptiveDetector,
+    BaseDetector,
+    HEEDetector,
+    WaveformDetector,
+)
+from ..detection._learned import _adaptation
 from ..evaluation import NestedResult
 from ..events import FINE_LIMIT
+from ..features import FeatureExtractor
 from ..patients import PatientAverage
 from ..preprocessing import LungSoundFilter
 
@@ -22,11 +29,16 @@ State: TypeAlias = dict[str, Any]
 _MOVED = {
     "_base": "_core",
     "_base._fingerprint": "_core._fingerprint",
-    "_base._index": "_core._index",
+    "_base._index": "_core._tables",
+    "detection._adaptation": "detection._learned._adaptation",
 }
 
 for old, new in _MOVED.items():
     sys.modules[f"sklearn_crackles.{old}"] = import_module(f"sklearn_crackles.{new}")
+
+# Classes that have left a module which is still there, or that have a new name.
+vars(events).update(MarkOrigin=_edits.MarkOrigin, Unrecorded=_edits.Unrecorded)
+vars(_adaptation).update(Correction=_adaptation.Reweighting)
 
 
 def _upgrades(kind: Any) -> Callable[[Callable[[State], State]], None]:
@@ -66,6 +78,11 @@ def _hee_detector(state: State) -> State:
 @_upgrades(WaveformDetector)
 def _waveform_detector(state: State) -> State:
     return {"min_contrast": None} | state  # New in 0.3.0.
+
+
+@_upgrades(FeatureExtractor)
+def _feature_extractor(state: State) -> State:
+    return {"reference": "peak"} | state  # New after 0.3.0.
 
 
 @_upgrades(LungSoundFilter)

@@ -8,15 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._core._stateless import recording_steps
-from ..features._table import crackle_rows
+from ..features._crackles import crackle_rows
 from ..io._audio import MarkedPath
 from ..io._audio._path import as_marked
 from ..io._study import output_stems, read_study, some_of, with_label_folder
 from ..pipelines import make_counter
 from ..recording import Recording
-from ..report._exports import write_parts, write_plot, write_track
-from ..report._recordings import DETAILS, analyse, recording_table, table_of_crackles
+from ..report._recordings import (
+    DETAILS,
+    analyse,
+    recording_table,
+    table_of_crackles,
+    write_parts,
+    write_plot,
+    write_track,
+)
+from ..report._review import Entry, Review
 from ._common import (
     Failure,
     add_method_option,
@@ -24,14 +31,14 @@ from ._common import (
     add_table_options,
     check_outputs,
     check_table_output,
+    is_table,
     label_files_of,
     process_files,
     say,
+    sound_files,
     table_options,
     write_table,
 )
-from ._files import is_table, sound_files
-from ._review import Entry, Review
 
 # Each further output: the option that names its folder, and how its name ends.
 _EXTRAS = {
@@ -124,13 +131,8 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.output, args.crackle_table], label_files_of(sounds))
     check_table_output(args.output)
     check_table_output(args.crackle_table)
-    outcomes = process_files(
-        _Work(counter, jobs, review, bool(args.crackle_table)),
-        sounds,
-        args,
-        steps=recording_steps(counter),
-        returns_sound=bool(args.separated),
-    )
+    work = _Work(counter, jobs, review, bool(args.crackle_table))
+    outcomes = process_files(work, sounds, args)
     done = [
         (job, one)
         for job, one in zip(jobs.values(), outcomes, strict=True)
@@ -216,6 +218,11 @@ def _plan(listed: list[_Listed], args: argparse.Namespace) -> dict[str, _Job]:
             for kind, (option, ending) in _EXTRAS.items()
             if getattr(args, option)
         }
+        if args.labels and sound.channel is not None:
+            # A channel keeps its own label file, though the rows have been sorted.
+            own, new = Path(sound.marks_file), outputs["labels"]
+            if own.parent == new.absolute().parent and own.name.endswith(".labels.txt"):
+                outputs["labels"] = new.with_name(own.name)
         jobs[name] = _Job(replace(sound, name=name), cells, str(stem), outputs)
     return jobs
 
@@ -240,9 +247,11 @@ class _Work:
 
     def __call__(self, recording: Recording) -> _Result:
         job = self.jobs[str(recording.name)]
-        analysis = analyse(self.counter, recording, job.sound)
-        tally, outputs, entry = analysis.tally, job.outputs, None
-        is_kept = "labels" in outputs and not write_track(outputs["labels"], analysis)
+        analysis = analyse(self.counter, recording)
+        found, outputs, entry = analysis.found, job.outputs, None
+        is_kept = "labels" in outputs and not write_track(
+            outputs["labels"], analysis, job.sound.channel
+        )
         if "plot" in outputs:
             write_plot(outputs["plot"], analysis)
         if "crackles" in outputs:
@@ -250,9 +259,9 @@ class _Work:
         if self.review:
             row = job.cells | analysis.row
             entry = self.review.add(
-                job.key, analysis.cleaned, tally.crackles, tally.cycles, row
+                job.key, analysis.cleaned, found.crackles, found.clear_breaths, row
             )
-        crackles = crackle_rows(tally) if self.lists_crackles else {}
+        crackles = crackle_rows(found, analysis.heard) if self.lists_crackles else {}
         return _Result(analysis.row, crackles, entry, is_kept)
 
 

@@ -1,26 +1,40 @@
-"""Options, messages and guards that the commands share."""
+"""Options, messages, guards and input files that the commands share."""
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import joblib
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
-from .._core import map_recordings
+from .._core import Batch
+from .._notices import warn
 from .._typing import PathLike
 from .._validation import check_n_jobs, check_number
 from ..io import load_study
-from ..io._audio import MarkedPath, looks_like_sound
+from ..io._audio import MarkedPath, foreign_format, looks_like_sound
 from ..io._output import csv_text, write_text
 from ..pipelines import METHODS
 from ..recording import Recording
 
 Result = TypeVar("Result")
 
+# From this many files on, processes repay the seconds that they take to start.
 _MANY_FILES = 200
+
+# A file with one of these endings is meant as sound, so failing to read it is an error.
+_SOUND_SUFFIXES = re.compile(
+    r"\.(wave?|w64|rf64|flac|aif[fc]?|caf|au|snd|og[ga]|opus|mp[234]|m4a|aac|3gpp?|3g[2a]"
+    r"|web[ma]|mka|amr|awb|wma|ac3|ape|wv|gsm|sph|voc|raw|pcm|zsa)",
+    re.IGNORECASE,
+)
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xls"}
 
 
 class Failure(NamedTuple):
@@ -131,27 +145,22 @@ def process_files(
     function: Callable[[Recording], Result],
     paths: Sequence[PathLike],
     args: argparse.Namespace,
-    **needs: Any,
 ) -> list[Result | Failure]:
-    """Apply a function to each file. One that fails is named, and the rest go on.
-
-    ``needs`` are the ``steps`` and ``returns_sound`` of ``map_recordings``.
-    """
+    """Apply a function to each file. One that fails is named, and the rest go on."""
     check_n_jobs(args.jobs)
     check_number("channel", args.channel, closed="left", integer=True, optional=True)
-    # Processes take seconds to start, but Matplotlib is not safe in threads.
+    # Matplotlib is not safe in threads.
     needs_processes = len(paths) >= _MANY_FILES or any(
         getattr(args, option, None) for option in ("plots", "review")
     )
-    results: list[Result | Failure] = map_recordings(
-        function,
+    batch = Batch(
         paths,
         n_jobs=args.jobs,
         prefer="processes" if needs_processes else "threads",
         progress=None if args.quiet else args.command,
-        on_error=Failure,
-        **needs,
+        reuse=False,
     )
+    results = batch.map(function, on_error=Failure)
     for path, result in zip(paths, results, strict=True):
         if isinstance(result, Failure):
             say(f"error: {os.fspath(path)}: {result.cause}")
@@ -192,6 +201,79 @@ def write_table(path: Path | None, table: Any) -> None:
 
 
 def _identity(path: PathLike) -> tuple[int, int]:
-    """Tell a file by what it is, so that links and other spellings match."""
+    """Return a file's device and inode, which all links and paths to it share."""
     status = Path(path).stat()
     return status.st_dev, status.st_ino
+
+
+def is_table(path: Path) -> bool:
+    """Tell whether a file that the user names is meant as a study table."""
+    return path.suffix.lower() in _TABLE_SUFFIXES and not _passes(
+        looks_like_sound, path
+    )
+
+
+def sound_files(path: Path) -> list[Path]:
+    """List a folder's sound files at any depth, except hidden ones."""
+    if not path.is_dir():
+        return [path]
+    found, foreign, seen = [], [], set()
+    # A folder that cannot be listed is kept, so that it is reported like a bad file.
+    walk = os.walk(
+        path, followlinks=True, onerror=lambda e: found.append(Path(e.filename))
+    )
+    for folder, folders, names in walk:
+        seen.add(Path(folder).resolve())
+        folders[:] = [
+            name
+            for name in folders
+            if name[0] != "." and Path(folder, name).resolve() not in seen
+        ]
+        for file in (Path(folder, name) for name in names if name[0] != "."):
+            if _SOUND_SUFFIXES.fullmatch(file.suffix) or _passes(
+                looks_like_sound, file
+            ):
+                found.append(file)
+            elif file.suffix != ".hea" and _passes(foreign_format, file):
+                foreign.append(file)
+    if foreign:
+        warn(
+            f"{len(foreign)} file(s) of signals were passed over. {min(foreign)} is "
+            f"{foreign_format(min(foreign))}"
+        )
+    return sorted(found)
+
+
+def _passes(test: Callable[[Path], object], path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() and bool(test(path))
+    return False
+
+
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the model file."""
+    parser.add_argument(
+        "model",
+        type=Path,
+        help="model.pkl; a pickle can run code, so use only one that you trust",
+    )
+
+
+def read_model(path: Path) -> Pipeline:
+    """Load a fitted classifier of patients."""
+    from ..report._model import patient_pipeline
+
+    try:
+        stored = joblib.load(path)
+    except OSError:
+        raise
+    except Exception as error:  # Unpickling another kind of file can raise anything.
+        raise ValueError(f"{path}: not a model file ({error!r}).") from error
+    if (model := patient_pipeline(stored)) is None:
+        raise ValueError(
+            f"{path}: not a model from evaluate, nor a Pipeline that starts with "
+            "PatientAverage."
+        )
+    if not hasattr(model, "classes_"):
+        raise ValueError(f"{path}: the model is not fitted, or is no classifier.")
+    return model

@@ -11,7 +11,7 @@ from .._validation import check_number, check_option
 from ..dsp._filters import butterworth
 from ..recording import Recording, RecordingSet
 from ._crackles import band_limited_crackle
-from ._folders import to_bunch
+from ._public import to_bunch
 
 # Median crackles per breath without and with fibrosis, and the spread of their
 # logarithm between patients. These give a true AUC of about 0.9.
@@ -114,7 +114,8 @@ def make_ipf_cohort(
     for number in range(n_patients):
         patient, has_ipf = f"P{number + 1:03d}", number % 2
         median, lungs = _draw_lungs(differ_in, has_ipf, rng)
-        if differ_in == "count" or not has_ipf:  # Else that of the patient before.
+        # With "profile", a patient with IPF keeps the count of the patient before.
+        if differ_in == "count" or not has_ipf:
             count = median * rng.lognormal(0, _PATIENT_SPREAD)
         period = rng.uniform(2.2, 3.6)
         for visit, site in np.ndindex(n_visits, n_sites):

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .._core import TableStep
-from .._core._clear import ClearPart
 from .._notices import warn
 from .._typing import Memory, PathLike, Signals
 from .._validation import check_number, import_extra
 from ..dsp._envelopes import ANALYSIS_RATE
 from ..dsp._filters import resample
 from ..recording import Recording
-from ._checkpoint import Checkpoint, find_checkpoint, known_revision
+from ._checkpoint import Checkpoint, find_checkpoint
 
 if TYPE_CHECKING:
     from ._encoders import Encoder
@@ -101,7 +100,7 @@ class PretrainedFeatures(TableStep):
         """
         self._resolved = None
         super().fit(X, y)
-        self.__dict__.update(self._pin([one.revision for one in self._checkpoints()]))
+        self.__dict__.update(self._pin())
         return self
 
     def _check_parameters(self) -> None:
@@ -125,8 +124,9 @@ class PretrainedFeatures(TableStep):
         revisions = [None] * len(models) if self.revision is None else self.revision
         return models, _as_list(revisions)
 
-    def _pin(self, revisions: list[Any]) -> dict[str, Any]:
-        """Return the attributes that hold the step to these revisions."""
+    def _pin(self) -> dict[str, Any]:
+        """Return the attributes that hold the step to the weights that it finds now."""
+        revisions = [one.revision for one in self._checkpoints()]
         found = revisions[0] if len(revisions) == 1 else tuple(revisions)
         return {"revision_": found, "_resolved": self._asked()}
 
@@ -165,7 +165,7 @@ class PretrainedFeatures(TableStep):
         return {"layers": self._layers(), "revisions": revisions}
 
     def _row(self, recording: Recording) -> np.ndarray:
-        return self._cached(self._describe, ClearPart(recording, only_4_khz=True).sound)
+        return self._cached(self._describe, self._clear(recording).sound)
 
     def _describe(self, recording: Recording) -> np.ndarray:
         if np.ptp(recording.samples) == 0:
@@ -174,13 +174,6 @@ class PretrainedFeatures(TableStep):
         if recording.sample_rate != ANALYSIS_RATE:
             sound = resample(sound, recording.sample_rate, ANALYSIS_RATE)
         return np.concatenate([one.describe(sound) for one in self._encoders()])
-
-    def __getstate__(self) -> dict[str, Any]:
-        # PatientAverage and nested_cross_validate run this step without fitting it.
-        state, asked = dict(super().__getstate__()), self._asked()
-        if self._resolved != asked and all(known := list(map(known_revision, *asked))):
-            state.update(self._pin(known))
-        return state
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -1,5 +1,7 @@
 """The EMD energy peak detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import islice
 
@@ -82,9 +84,6 @@ class EMDPeakDetector(BaseDetector):
     %(counting)s
     %(common)s
     """
-
-    _bytes_per_sample = 17
-    _bytes_per_second = 280_000
 
     def __init__(
         self,

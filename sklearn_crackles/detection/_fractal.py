@@ -1,5 +1,7 @@
 """The fractal dimension detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +10,8 @@ from .._typing import FloatArray, Memory
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import unit_peak
-from ..dsp._peeling import fractal_mask
-from ..dsp._runs import true_runs
-from ..dsp._stopping import STOPPING_RULES
+from ..dsp._peeling import STOPPING_RULES, StoppingRule, fractal_mask
+from ..dsp._spans import spans_of
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
 from ._base import BaseDetector, events_in_spans
@@ -27,15 +28,9 @@ def detect_fractal(
 ) -> CrackleEvents:
     """Find the crackles of one signal; see :class:`FractalDetector`."""
     sound, _ = unit_peak(np.asarray(x, dtype=np.float64))
-    mask, _ = fractal_mask(
-        sound,
-        sample_rate,
-        window_length=window_length,
-        beta3=beta3,
-        stopping=stopping,
-        max_iterations=max_iterations,
-    )
-    onset, offset = np.divide(true_runs(mask), sample_rate)
+    peeling = StoppingRule("beta3", beta3, stopping, max_iterations)
+    mask, _ = fractal_mask(sound, sample_rate, window_length, peeling)
+    onset, offset = spans_of(mask).T / sample_rate
     return events_in_spans(sound, sample_rate, onset, offset)
 
 
@@ -64,8 +59,6 @@ class FractalDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 25
-    _bytes_per_second = 180_000
 
     def __init__(
         self,

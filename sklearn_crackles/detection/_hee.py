@@ -1,10 +1,13 @@
 """The Hilbert energy envelope detector."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, IntArray, Memory
 from .._validation import check_number, check_option
 from ..breathing import BreathCycleDetector
@@ -12,11 +15,17 @@ from ..dsp._filters import butterworth, unit_peak, upsample
 from ..dsp._hilbert import overwrite_with_envelope
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._base import BaseDetector, events_in_spans
-from ._marks import background_of, with_shapes
+from ._base import BaseDetector, background_of, events_in_spans, with_shapes
+from ._measures import _LONGEST_SINGLE_BREATH
 
 # One envelope, kept above such a threshold, serves a search over higher m_f.
 _LOWEST_USUAL_M_F = {"peak": 0.005, "background": 4.0}
+_DEFAULT_REFERENCE = (
+    "HEEDetector's default threshold, a share of the loudest moment, is near chance on "
+    "whole real recordings. Start with LungSoundFilter(whiten=True), and write "
+    'HEEDetector(9, reference="background", measures="inspiratory_crackle_rate"). To '
+    'repeat the paper without this warning, write reference="peak".'
+)
 
 
 class _Summits(NamedTuple):
@@ -80,7 +89,7 @@ def _summits(
         envelope *= peak**2
         envelope /= background_of(recording, cutoff).along(envelope.size, rate)
     position = np.flatnonzero(envelope > lowest)
-    # Compact, so that the cache keeps it from the first time on.
+    # These small types let the store hold the envelopes of many recordings.
     height = envelope[position].astype(np.float32)
     return _Summits(position.astype(np.min_scalar_type(envelope.size)), height, rate)
 
@@ -127,10 +136,11 @@ class HEEDetector(BaseDetector):
     m_f : float, default=0.025
         Threshold, in units of the reference. With ``"peak"`` it is below 1, and the
         paper tries 0.01 to 0.03. With ``"background"`` it exceeds 1; search 5 to 20.
-    reference : {"peak", "background"}, default="peak"
+    reference : {"peak", "background"}, default=None
         ``"peak"`` is the published :math:`\max H`. ``"background"`` is the median of
         :math:`H` over the surrounding 100 ms. After a separator it is taken from the
-        sound that went into the separator.
+        sound that went into the separator. None means ``"peak"``, but warns if a
+        recording lasts over 5 s.
     min_width : float, default=0.0011
         Narrower peaks are dropped, in seconds.
     min_separation : float, default=0.0075
@@ -153,13 +163,12 @@ class HEEDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample, _bytes_per_second = 25, 390_000
 
     def __init__(
         self,
         m_f: float = 0.025,
         *,
-        reference: str = "peak",
+        reference: str | None = None,
         min_width: float = 0.0011,
         min_separation: float = 0.0075,
         cutoff: float | None = 75.0,
@@ -190,7 +199,7 @@ class HEEDetector(BaseDetector):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        _check_threshold(self.m_f, self.reference)
+        _check_threshold(self.m_f, "peak" if self.reference is None else self.reference)
         check_number("min_width", self.min_width, 0, 1, closed="left")
         check_number("min_separation", self.min_separation, 0, 1, closed="left")
         check_number("cutoff", self.cutoff, optional=True)
@@ -204,19 +213,22 @@ class HEEDetector(BaseDetector):
         )
         return events_in_spans(sound, rate, events.onset, events.offset)
 
-    def _detect_for_counting(self, recording: Recording) -> CrackleEvents:
+    def _candidates(
+        self, recording: Recording, *, needs_shapes: bool = True
+    ) -> CrackleEvents:
+        if self.reference is None and recording.duration > _LONGEST_SINGLE_BREATH:
+            warn(_DEFAULT_REFERENCE, GeneralWarning)
         # A subclass may find its crackles in another way.
-        if type(self) is not HEEDetector:
-            return super()._detect_for_counting(recording)
-        return self._in_clear_part(self._locate, recording)
+        is_enough = not needs_shapes and type(self) is HEEDetector
+        return self._in_clear_part(
+            self._locate if is_enough else self._detect, recording
+        )
 
     def _locate(self, recording: Recording) -> CrackleEvents:
+        reference = self.reference or "peak"
+        lowest = min(self.m_f, _LOWEST_USUAL_M_F[reference])
         summits = self._cached(
-            _summits,
-            recording,
-            reference=self.reference,
-            cutoff=self.cutoff,
-            lowest=min(self.m_f, _LOWEST_USUAL_M_F[self.reference]),
+            _summits, recording, reference=reference, cutoff=self.cutoff, lowest=lowest
         )
         return CrackleEvents(
             *_spans(summits, self.m_f, self.min_width, self.min_separation)

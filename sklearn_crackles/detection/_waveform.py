@@ -1,5 +1,7 @@
 """The thesis's nine waveform rules."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +12,10 @@ from .._typing import BoolArray, FloatArray, IntArray, Memory
 from .._validation import check_number
 from ..breathing import BreathCycleDetector
 from ..dsp._filters import upsample
-from ..dsp._runs import deflections
+from ..dsp._spans import deflections
 from ..events import FINE_LIMIT, CrackleEvents
 from ..recording import Recording
-from ._base import BaseDetector
-from ._marks import background_of
+from ._base import BaseDetector, background_of
 
 _N_PEAKS = 6
 
@@ -161,8 +162,6 @@ class WaveformDetector(BaseDetector):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 44
-    _bytes_per_second = 570_000
 
     def __init__(
         self,

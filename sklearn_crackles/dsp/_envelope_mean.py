@@ -3,8 +3,13 @@
 import numpy as np
 
 from .._typing import BoolArray, FloatArray, IntArray
-from ._filters import SAVGOL_ORDER, SAVGOL_WINDOW, odd_window, savgol_taps
-from ._fir import filter_symmetric
+from ._filters import (
+    SAVGOL_ORDER,
+    SAVGOL_WINDOW,
+    filter_symmetric,
+    odd_window,
+    savgol_taps,
+)
 from ._jit import kernel
 
 # Curvature below this, in a signal with a peak of 1, is rounding noise.
@@ -28,7 +33,7 @@ def subtract_envelope_mean(x: FloatArray, sample_rate: float) -> FloatArray:
     counts = _find_knots(
         padded, savgol_taps(window, SAVGOL_ORDER, 0), curvature, turns, *knots
     )
-    residue = curvature
+    residue = curvature  # Its memory is used again.
     residue[:] = x
     for row, count in enumerate(counts):
         times, values = knots[:, row, :count]

@@ -4,10 +4,10 @@ import functools
 from typing import Literal
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from .._typing import FloatArray
-from ._fir import filter_symmetric, interpolate
+from ._jit import kernel
 
 #: The thesis's Savitzky-Golay window, 89 samples at 44.1 kHz, in seconds.
 SAVGOL_WINDOW = 89 / 44_100
@@ -15,7 +15,10 @@ SAVGOL_ORDER = 4
 
 # Samples filtered at a time, so that a long sound needs no working copies.
 _BLOCK = 2**16
-# Samples on either side from which a new one is interpolated.
+# The same for the kernels, so that the samples stay in the first-level cache.
+_KERNEL_BLOCK = 1024
+# Samples on either side from which a new one is interpolated. The kernel needs the
+# number of taps, 2 * _REACH + 1, to be a multiple of three.
 _REACH = 10
 
 
@@ -106,7 +109,7 @@ def butterworth(
 def _filter_both_ways(
     x: FloatArray, sections: FloatArray, steady: FloatArray, padding: int
 ) -> None:
-    """Do in place exactly what ``sosfiltfilt`` does."""
+    """Compute ``sosfiltfilt`` in place, in a quarter of its memory."""
     before = 2 * x[0] - x[1 : padding + 1][::-1]
     after = 2 * x[-1] - x[::-1][1 : padding + 1]
     blocks = [x[first : first + _BLOCK] for first in range(0, x.size, _BLOCK)]
@@ -144,18 +147,32 @@ def savgol(
     return filter_symmetric(np.pad(x, window // 2, mode="reflect"), taps)
 
 
+def running_percentile(x: FloatArray, window: int, percentile: float) -> FloatArray:
+    """Return a percentile of the odd window around each sample, mirroring the ends."""
+    # SciPy's own padding mishandles a window that is longer than the signal.
+    padded = np.pad(x, window // 2, mode="symmetric")
+    running = ndimage.percentile_filter(padded, percentile, window)
+    return running[window // 2 :][: x.size]
+
+
 def resample(x: FloatArray, sample_rate: float, new_rate: float) -> FloatArray:
     """Resample with soxr, keeping the duration and at least one sample."""
     import soxr
 
     if new_rate == sample_rate:
         return x.copy()
-    # soxr works in single precision and takes the outside for zero.
-    scaled, peak = unit_peak(x)
-    resampled = soxr.resample(scaled, sample_rate, new_rate)
-    if resampled.size == 0:
-        resampled = np.zeros(1)
-    return resampled * peak + x.mean()
+    # soxr works in single precision, and takes the outside for zero.
+    low, high, mean = x.min(), x.max(), x.mean()
+    peak = max(high - mean, mean - low) if low < high else 0
+    stream = soxr.ResampleStream(sample_rate, new_rate, 1, "float64")
+    blocks = [
+        stream.resample_chunk(
+            (x[first : first + _BLOCK] - mean) / (peak or 1), first + _BLOCK >= x.size
+        )
+        for first in range(0, x.size, _BLOCK)
+    ]
+    resampled = np.concatenate(blocks)
+    return (resampled if resampled.size else np.zeros(1)) * peak + mean
 
 
 @functools.lru_cache(maxsize=16)
@@ -177,4 +194,65 @@ def upsample(
     factor = int(np.ceil(minimum_rate / sample_rate))
     if factor == 1:
         return x, sample_rate
-    return interpolate(x, _interpolation_taps(factor)), sample_rate * factor
+    dense, padded = np.empty((x.size, factor)), np.pad(np.asarray(x, float), _REACH)
+    _interpolate(padded, _interpolation_taps(factor), dense)
+    return dense.ravel(), sample_rate * factor
+
+
+def filter_symmetric(
+    padded: FloatArray, taps: FloatArray, flat: float = 0.0
+) -> FloatArray:
+    """Correlate wherever the taps fit. Results up to ``flat`` become exact zeros."""
+    # NumPy gets the memory of a long array much faster than numba does.
+    filtered = np.empty(padded.size - taps.size + 1)
+    _correlate(padded, taps, flat, filtered)
+    return filtered
+
+
+@kernel
+def _correlate(
+    padded: FloatArray, taps: FloatArray, flat: float, filtered: FloatArray
+) -> None:
+    half = taps.size // 2
+    total = np.empty(_KERNEL_BLOCK)
+    for start in range(0, filtered.size, _KERNEL_BLOCK):
+        block = filtered[start : start + _KERNEL_BLOCK]
+        centre = padded[start + half :]
+        for i in range(block.size):
+            total[i] = taps[half] * centre[i]
+        # Four taps to a pass, since storing the sums is what takes the time.
+        for k in range(0, half - 3, 4):
+            a, b, c, d = taps[k : k + 4]
+            left, right = padded[start + k :], centre[half - k - 3 :]
+            for i in range(block.size):
+                total[i] += (
+                    a * (left[i] + right[i + 3])
+                    + b * (left[i + 1] + right[i + 2])
+                    + c * (left[i + 2] + right[i + 1])
+                    + d * (left[i + 3] + right[i])
+                )
+        for k in range(half - half % 4, half):
+            tap, left, right = taps[k], padded[start + k :], centre[half - k :]
+            for i in range(block.size):
+                total[i] += tap * (left[i] + right[i])
+        for i in range(block.size):
+            block[i] = total[i] if abs(total[i]) > flat else 0.0
+
+
+@kernel
+def _interpolate(padded: FloatArray, taps: FloatArray, dense: FloatArray) -> None:
+    """Fill a column of ``dense`` with each row of taps, summing three to a pass."""
+    total = np.empty(_KERNEL_BLOCK)
+    for start in range(0, len(dense), _KERNEL_BLOCK):
+        block = dense[start : start + _KERNEL_BLOCK]
+        own = padded[start + taps.shape[1] // 2 :]
+        for phase in range(len(taps)):
+            total[:] = 0
+            for k in range(0, taps.shape[1], 3):
+                a, b, c = taps[phase, k : k + 3]
+                near = padded[start + k :]
+                for i in range(len(block)):
+                    total[i] += a * near[i] + b * near[i + 1] + c * near[i + 2]
+            for i in range(len(block)):
+                is_silent = own[i] == 0 and (phase == 0 or own[i + 1] == 0)
+                block[i, phase] = 0.0 if is_silent else total[i]

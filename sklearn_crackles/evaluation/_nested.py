@@ -1,29 +1,31 @@
 """Nested cross-validation in which the patient is the unit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
+from joblib import effective_n_jobs, parallel_config
 from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils import check_random_state, indexable
-from sklearn.utils.parallel import delayed
 
-from .._core._parallel import stream, with_progress
-from .._core._table import keeping_rows
+from .._core._map import in_parallel, with_progress
+from .._core._store import holding
 from .._notices import muted, warn
-from .._typing import FloatArray
+from .._typing import BoolArray, FloatArray
 from .._validation import check_number
 from ._candidates import Candidate, prepare_candidates, with_params
+from ._exclusion import exclude
+from ._precomputed import take_rows
 from ._provenance import remember_training, warn_if_frozen_on
 from ._ranking import fold_auc, instability
 from ._result import NestedResult
-from ._scoring import PatientScorer, Verdicts, warn_of_blanks, warn_of_no_scores
+from ._scoring import Verdicts, warn_of_blanks, warn_of_no_scores
 from ._search import chance_note, expand_grid
-from ._splits import Split, inner_splits, outer_splits
-from ._study import Study
+from ._study import Split, Study, inner_splits, outer_splits, splits_among
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +55,8 @@ def nested_cross_validate(
     parameters are chosen by AUC in an inner cross-validation of the other patients,
     and the winner scores the held-out ones. The AUC compares only patients who were
     scored by the same fitted model. Steps of this package that learn nothing measure
-    each recording once for each setting, not once for each fold.
+    each recording once for each setting, not once for each fold. A patient whose
+    measure is NaN under every setting is excluded, with a warning.
 
     Parameters
     ----------
@@ -121,25 +124,39 @@ def nested_cross_validate(
     if not isinstance(seed, Integral):
         seed = check_random_state(seed).randint(2**31 - 1)
     grid = expand_grid(estimator, param_grid)
-    splits = outer_splits(study, cv, n_repeats, seed)
-    searches = [
-        inner_splits(study, split.train, inner_cv, seed) if len(grid) > 1 else []
-        for split in splits
-    ]
-    estimators = [study.name_disease(with_params(estimator, one)) for one in grid]
-    warn_if_frozen_on(estimators[0], X, study.patients[study.patient_of_row])
 
-    rows: dict[Any, Any] = {}  # Of single recordings; held whatever the cache's size.
-    candidates = prepare_candidates(
-        estimators, X, study, rows, n_jobs, "Measuring" if verbose else None
-    )
+    def inner(splits: list[Split]) -> list[list[Split]]:
+        return [
+            inner_splits(study, split.train, inner_cv, seed) if len(grid) > 1 else []
+            for split in splits
+        ]
+
+    splits = outer_splits(study, cv, n_repeats, seed)
+    searches = inner(splits)  # Too few patients are refused before the slow work.
+    estimators = [study.name_disease(with_params(estimator, one)) for one in grid]
+    warn_if_frozen_on(estimators, X, study.patients[study.patient_of_row])
+
+    rows: dict[Any, Any] = {}  # Each recording's results, however small the store is.
+    with holding(rows), parallel_config(n_jobs=n_jobs):
+        progress = "Measuring" if verbose else None
+        candidates = prepare_candidates(estimators, X, study, progress)
+    with holding(rows):
+        study, kept = exclude(study, _unmeasured_by_all(candidates))
+    if study.excluded:
+        X = take_rows(X, kept)
+        splits = splits_among(splits, candidates[0].study.patient_of_row[kept])
+        if isinstance(cv, Integral):  # Stratify those who are left.
+            splits = outer_splits(study, cv, n_repeats, seed)
+        searches = inner(splits)
+        with holding(rows), muted():
+            candidates = prepare_candidates(estimators, X, study, None)
     folds = _run_folds(candidates, splits, searches, rows, n_jobs, verbose)
     aucs = np.array([fold.aucs for fold in folds])
     best = int(np.nanmean(aucs, axis=0).argmax())
     warn_of_blanks(study.patient_of_row, candidates[best].blank)
-    with keeping_rows(rows):
+    with holding(rows):
         model = candidates[best].fit_whole(estimators[best], X)
-    remember_training(model, X)
+        remember_training(model, X)
     warn_of_no_scores(model)
 
     held_out = _held_out(study, splits, folds)
@@ -160,6 +177,7 @@ def nested_cross_validate(
         best_estimator=model,
         confidence=confidence,
         held_out=held_out,
+        excluded=study.excluded,
         instability=instability(scores, 1 - train_share),
         settings={
             "cv": _describe(cv),
@@ -171,6 +189,14 @@ def nested_cross_validate(
     if note := chance_note(result):
         warn(note)
     return result
+
+
+def _unmeasured_by_all(candidates: list[Candidate]) -> BoolArray:
+    rows = candidates[0].unmeasured()
+    for candidate in candidates[1:]:
+        if rows.any():
+            rows &= candidate.unmeasured()
+    return rows
 
 
 class _Fold(NamedTuple):
@@ -190,13 +216,10 @@ def _run_folds(
     n_jobs: int | None,
     verbose: int,
 ) -> list[_Fold]:
-    jobs = [
-        delayed(_run_fold)(candidates, split, search, rows)
-        for split, search in zip(splits, searches, strict=True)
-    ]
+    jobs = [(candidates, *fold, rows) for fold in zip(splits, searches, strict=True)]
     # The folds of a batch share one copy of the candidates and of the rows.
     batch_size = -(-len(jobs) // (2 * effective_n_jobs(n_jobs)))
-    folds = stream(jobs, n_jobs, batch_size=batch_size)
+    folds = in_parallel(_run_fold, jobs, n_jobs, batch_size=batch_size)
     title = "Cross-validating" if verbose else None
     return list(with_progress(folds, title, len(jobs), "fold"))
 
@@ -204,32 +227,24 @@ def _run_folds(
 def _run_fold(
     candidates: list[Candidate], outer: Split, search: list[Split], rows: dict[Any, Any]
 ) -> _Fold:
-    study = candidates[0].study
-
-    def auc(scorer: PatientScorer) -> float:
-        return fold_auc(scorer.scores(), study.is_case[scorer.patients])
-
     # The fit on all patients repeats whatever there is to warn of.
-    with muted(), keeping_rows(rows):
-        inner = [
-            [auc(c.scorer(c.fit(s.train), s.train, s.test)) for s in search]
-            for c in candidates
-        ]
+    with muted(), holding(rows):
+        inner = [[one.auc(s.train, s.test) for s in search] for one in candidates]
         winner = int(np.nanmean(inner, axis=1).argmax()) if search else 0
-        aucs = []
-        for number, candidate in enumerate(candidates):
-            model = candidate.fit(outer.train)
-            scorer = candidate.scorer(model, outer.train, outer.test)
-            aucs.append(auc(scorer))
-            if number == winner:
-                order = scorer.patients.searchsorted(outer.test)
-                verdicts = Verdicts._make(kind[order] for kind in scorer.verdicts())
-                everyone = np.arange(study.labels.size)
-                scores = candidate.scorer(model, outer.train, everyone).scores()
+        best, study = candidates[winner], candidates[winner].study
+        model = best.fit(outer.train)
+        scorer = best.scorer(model, outer.train, outer.test)
+        own = fold_auc(scorer.scores(), study.is_case[scorer.patients])
+        aucs = [
+            own if c is best else c.auc(outer.train, outer.test) for c in candidates
+        ]
+        order = scorer.patients.searchsorted(outer.test)
+        verdicts = Verdicts._make(kind[order] for kind in scorer.verdicts())
+        scores = best.scorer(model, outer.train, np.arange(study.labels.size)).scores()
     return _Fold(aucs, winner, verdicts, scores)
 
 
-def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> "pd.DataFrame":
+def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> pd.DataFrame:
     sizes = [split.test.size for split in splits]
     patients = np.concatenate([split.test for split in splits])
     by_kind = zip(*(fold.held_out for fold in folds), strict=True)
@@ -238,7 +253,7 @@ def _held_out(study: Study, splits: list[Split], folds: list[_Fold]) -> "pd.Data
     return table.assign(repeat=np.repeat([split.repeat for split in splits], sizes))
 
 
-def _one_row_each(study: Study, held_out: "pd.DataFrame") -> "pd.DataFrame":
+def _one_row_each(study: Study, held_out: pd.DataFrame) -> pd.DataFrame:
     """Sum up each patient's repeats."""
     summary = (
         held_out.assign(votes=held_out["predicted"] == study.pos_label)

@@ -1,39 +1,54 @@
 """The estimator over all the features."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import TableStep
+from .._notices import GeneralWarning, warn
 from .._typing import FloatArray, Memory
-from .._validation import check_flag, check_number
+from .._validation import check_flag, check_number, check_option
 from ..detection import AdaptiveDetector
-from ..detection._corrections import as_chosen
+from ..events import CrackleEvents
 from ..recording import Recording
 from ._acoustic import ACOUSTIC_NAMES, acoustic_features
 from ._analysis import MENDES_RATE, Analysis
-from ._garch import import_arch
-from ._mendes import MENDES_FEATURES
+from ._background import BACKGROUND_FEATURES, background_feature, white_sound
+from ._crackles import PROFILE_NAMES, are_detected, as_chosen, crackle_profile
+from ._mendes import MENDES_FEATURES, import_arch
 from ._mfcc import N_MELS, mfcc_names, mfcc_statistics
-from ._profile import PROFILE_NAMES, crackle_profile
-from ._scores import NETWORK_NAMES, SCORE_NAMES, network_features, score_features
-from ._tonality import TONALITY_NAMES, tonality_features
-from ._transients import TRANSIENT_NAMES, transient_features
+from ._transients import (
+    NETWORK_NAMES,
+    SCORE_NAMES,
+    TONALITY_NAMES,
+    TRANSIENT_NAMES,
+    network_features,
+    score_features,
+    tonality_features,
+    transient_features,
+)
 
-_FAMILIES: dict[str, Callable[[Analysis], ArrayLike]] = {
-    **MENDES_FEATURES,
-    "mfcc": mfcc_statistics,
-    "acoustic": acoustic_features,
-    "transients": transient_features,
-    "tonality": tonality_features,
-    "crackle_scores": score_features,
-    "network_scores": network_features,
+# Each family's function, and its columns unless a parameter decides them.
+_FAMILIES: dict[str, tuple[Callable[[Analysis], ArrayLike], list[str]]] = {
+    **{name: (function, [name]) for name, function in MENDES_FEATURES.items()},
+    "mfcc": (mfcc_statistics, []),
+    "acoustic": (acoustic_features, ACOUSTIC_NAMES),
+    "transients": (transient_features, TRANSIENT_NAMES),
+    "tonality": (tonality_features, TONALITY_NAMES),
+    "crackle_scores": (score_features, SCORE_NAMES),
+    "network_scores": (network_features, NETWORK_NAMES),
 }
 # This family reads the marks, so it cannot be cached by the sound as the others are.
 _PROFILE = "crackle_profile"
 _AT_4_KHZ = (_PROFILE, "transients", "tonality", "crackle_scores", "network_scores")
+_UNUSED_CRACKLES = (
+    "No feature of this FeatureExtractor uses the crackles of the detector before it, "
+    'so settings such as m_f do not act on it. Remove output="sound" and write '
+    'make_union(detector, extractor), or add the feature "crackle_profile".'
+)
 
 
 class _Feature(NamedTuple):
@@ -45,10 +60,10 @@ class _Feature(NamedTuple):
 class FeatureExtractor(TableStep):
     """Describe each recording by named features, the same number for any length.
 
+    Marked artefacts and digital silence are cut out first, also for your own functions.
     Each family works at a fixed rate of its own, so the recording's does not matter.
-    Those of Mendes et al. are local measures at 11,025 Hz. They are pooled by taking
-    a quartile in each window and then the extreme over the windows: the highest upper
-    quartile, or for a dimension the lowest lower quartile.
+    Those of Mendes et al. are local measures that are pooled over the recording. As
+    published, one knock decides them, so on real sound use ``reference="background"``.
 
     Parameters
     ----------
@@ -80,14 +95,25 @@ class FeatureExtractor(TableStep):
         - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
+    reference : {"peak", "background"}, default="peak"
+        ``"peak"`` is the published pooling, at 11,025 Hz: the highest upper quartile
+        of any window, or for a dimension the lowest lower quartile.
+        ``"background"`` measures Mendes's features (but not GARCH) and the MFCCs in
+        whitened sound, against its surrounding 100 ms, so the gain does not matter.
+        Crackles lower the dimensions and raise the other features. Each is the median
+        over the inspirations, marked or found. Without any, it is that over the marked
+        breaths, or else the whole sound counts as one, with a warning if it is over
+        5 s. Before a separator, put ``LungSoundFilter(whiten=True)``.
     window_length : float, default=512 / 11025
-        The pooling window, in seconds. Windows overlap by half.
+        The pooling window, in seconds. Windows overlap by half. Against the background
+        it slides, and crackles that are closer than this count as one.
     entropy_window : float, default=131 / 11025
         Window of the local entropy, in seconds.
     n_levels : int, default=6
         Quantisation levels of the entropy.
     fd_window : float, default=101 / 11025
-        Window of Higuchi's dimension, in seconds. A flat window has a dimension of 1.
+        Window of Higuchi's dimension, in seconds. Silence has a dimension of 1, or of 2
+        against the background.
     k_max : int, default=10
         Its largest lag, in steps of 1 / 11,025 s. The paper gives none; 10 is ours.
     n_mfcc : int, default=13
@@ -108,14 +134,13 @@ class FeatureExtractor(TableStep):
     0         1.0      0.1
     """
 
-    _uncached_parameters = ("features",)
-    _bytes_per_sample = 22
-    _bytes_per_second = 650_000
+    _uncached_parameters = ("features", "reference")
 
     def __init__(
         self,
         features: str | Sequence[Any] = ("teager", "entropy", "higuchi_fd", "mfcc"),
         *,
+        reference: str = "peak",
         window_length: float = 512 / MENDES_RATE,
         entropy_window: float = 131 / MENDES_RATE,
         n_levels: int = 6,
@@ -132,6 +157,7 @@ class FeatureExtractor(TableStep):
             sample_rate=sample_rate, n_jobs=n_jobs, memory=memory, verbose=verbose
         )
         self.features = features
+        self.reference = reference
         self.window_length = window_length
         self.entropy_window = entropy_window
         self.n_levels = n_levels
@@ -142,6 +168,7 @@ class FeatureExtractor(TableStep):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
+        check_option("reference", self.reference, ("peak", "background"))
         check_number("window_length", self.window_length, 0, 60)
         check_number("entropy_window", self.entropy_window, 0, 10)
         check_number("n_levels", self.n_levels, 1, integer=True)
@@ -154,6 +181,8 @@ class FeatureExtractor(TableStep):
         if not names or len(set(names)) < len(names):
             raise ValueError(f"features must give distinct columns; got {names}.")
         if "higuchi_fd_garch" in self._families():
+            if self.reference == "background":
+                raise ValueError('"higuchi_fd_garch" needs reference="peak".')
             import_arch()
 
     def _features(self) -> list[_Feature]:
@@ -164,16 +193,8 @@ class FeatureExtractor(TableStep):
 
     def _parse(self, entry: Any) -> _Feature:
         if isinstance(entry, str) and entry in (*_FAMILIES, _PROFILE):
-            wide = {
-                "mfcc": mfcc_names(self.n_mfcc),
-                "acoustic": ACOUSTIC_NAMES,
-                "transients": TRANSIENT_NAMES,
-                "tonality": TONALITY_NAMES,
-                "crackle_scores": SCORE_NAMES,
-                "network_scores": NETWORK_NAMES,
-                _PROFILE: PROFILE_NAMES,
-            }
-            return _Feature(wide.get(entry, [str(entry)]), str(entry))
+            others = {"mfcc": mfcc_names(self.n_mfcc), _PROFILE: PROFILE_NAMES}
+            return _Feature(others.get(entry) or _FAMILIES[entry][1], str(entry))
         if callable(entry):
             return _Feature([getattr(entry, "__name__", type(entry).__name__)], entry)
         if isinstance(entry, tuple | list) and len(entry) == 2 and callable(entry[1]):
@@ -186,10 +207,15 @@ class FeatureExtractor(TableStep):
     def _families(self) -> list[str]:
         """List the families that are computed from the sound alone."""
         names = [source for _, source in self._features() if isinstance(source, str)]
-        return [name for name in names if name != _PROFILE]
+        return [name for name in names if name not in (_PROFILE, *self._relative())]
+
+    def _relative(self) -> tuple[str, ...]:
+        """List the families that would be measured against the background."""
+        return BACKGROUND_FEATURES if self.reference == "background" else ()
 
     def _needs_only_4_khz(self) -> bool:
-        return all(source in _AT_4_KHZ for _, source in self._features())
+        at_4_khz = _AT_4_KHZ + self._relative()
+        return all(source in at_4_khz for _, source in self._features())
 
     def _column_names(self) -> list[str]:
         return [name for feature in self._features() for name in feature.columns]
@@ -204,21 +230,49 @@ class FeatureExtractor(TableStep):
 
     def _compute_families(self, recording: Recording) -> dict[str, ArrayLike]:
         analysis = self._analysis(recording)
-        return {name: _FAMILIES[name](analysis) for name in self._families()}
+        return {name: _FAMILIES[name][0](analysis) for name in self._families()}
+
+    def _against_background(
+        self, names: list[str], recording: Recording, sound: Recording
+    ) -> dict[str, ArrayLike]:
+        white = self._cached(white_sound, sound, cutoff=75)  # hertz, as in HEE
+        spans, settings = self._inspirations(recording), super()._method_parameters()
+        del settings["normalize"]
+        return {one: background_feature(one, white, spans, **settings) for one in names}
+
+    def _inspirations(self, recording: Recording) -> FloatArray:
+        """Return the inspirations of the detectors' rate, timed in the clear sound."""
+        # With an empty list of marks, the detector does not look for crackles.
+        marked = replace(recording, crackles=CrackleEvents([], []))
+        detector = AdaptiveDetector(memory=self.memory)
+        found = detector._findings(marked, ["inspiratory_crackle_rate"])
+        spans = found.clear_inspirations
+        spans = spans if len(spans) else found.clear_breaths.intervals
+        if len(spans) == 0:
+            warn("no clear breath is marked or found, so all of it is one inspiration.")
+        from_start = np.column_stack([np.zeros(spans.size), spans.ravel()])
+        return found.clear_seconds(from_start).reshape(-1, 2)
 
     def _row(self, recording: Recording) -> FloatArray:
-        built_in = {}
+        sound, built_in, row = self._clear(recording).sound, {}, []
+        if len(sound) == 1 < len(recording):
+            warn("it holds only silence or artefacts, so is described as silence.")
         if self._families():
-            built_in = self._cached(self._compute_families, recording)
-        row = []
+            built_in = self._cached(self._compute_families, sound)
+        sources = [source for _, source in self._features()]
+        if _PROFILE not in sources and are_detected(recording.crackles):
+            warn(_UNUSED_CRACKLES, GeneralWarning)
+        if names := [name for name in self._relative() if name in sources]:
+            built_in = built_in | self._against_background(names, recording, sound)
         for columns, source in self._features():
             if source == _PROFILE:
-                detector = AdaptiveDetector(memory=self.memory)
-                values: Any = crackle_profile(detector._tally(as_chosen(recording)))
+                chosen = as_chosen(recording)
+                found = AdaptiveDetector(memory=self.memory)._findings(chosen)
+                values: Any = crackle_profile(found, chosen)
             elif isinstance(source, str):
                 values = built_in[source]
             else:
-                values = source(recording.samples.copy(), recording.sample_rate)
+                values = source(sound.samples.copy(), sound.sample_rate)
             if values is None or np.size(values) != len(columns):
                 raise ValueError(
                     f"the feature {columns} must return {len(columns)} number(s), one "

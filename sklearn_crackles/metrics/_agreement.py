@@ -1,5 +1,7 @@
 """Agreement between repeated measurements of the same patients."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtri, ndtri, stdtrit
 from sklearn.utils import check_array
 
-from .._core._index import index_of
+from .._core._tables import index_of
 from .._notices import warn
 from .._typing import FloatArray
 from .._validation import check_number, check_option

@@ -1,6 +1,9 @@
 """Pooling the measures of each patient's recordings."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -9,24 +12,31 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._core import KeepsIndex, check_recordings, name_of
-from .._core._fingerprint import remember
-from .._core._names import name_columns
-from .._core._stateless import (
+from .._core import Batch, KeepsIndex, check_recordings, name_of
+from .._core._chains import (
+    batch_for,
     learns_nothing,
     recording_steps,
     returns_sound,
+    row_task,
+    setting,
     split_stateless,
+    table_of,
 )
-from .._core._step import note_width
-from .._core._table import table_of
+from .._core._fingerprint import fingerprint, remember
+from .._core._introspection import parts_of
+from .._core._map import Task
+from .._core._steps import note_width
+from .._core._store import holding
+from .._core._tables import name_columns
 from .._labels import as_column
-from .._notices import warn
+from .._notices import muted, warn
 from .._typing import FloatArray
 from .._validation import check_n_jobs, check_number, check_option
 from ..detection import AdaptiveDetector
-from ._adapting import Sounds, adapts, apply_adapting, fit_adapting
-from ._rows import as_patients, keep_sites
+from ..detection._learned._fitting import warn_of_no_groups
+from ._cross_fit import adapts, apply_adapting, evidence_tasks, fit_adapting
+from ._rows import Position, as_patients, keep_sites
 
 _POOLINGS = ("mean", "median", "max")
 
@@ -77,6 +87,9 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
     """
 
     _per_patient = True
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+    #: For each step with pretrained weights, by prefix, the weights that fit found.
+    _pins: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(
         self,
@@ -95,7 +108,9 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
         """Fit the transformer on all the recordings, if it learns anything.
 
         Parameters
@@ -104,16 +119,22 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             The patients.
         y : array-like of shape (n_patients,), default=None
             Their labels; each recording gets that of its patient.
+        groups : array-like of shape (n_patients,), default=None
+            The patient of each row, if the rows are visits. An adapting detector then
+            keeps all of a patient's visits on one side of its cross-fit.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        self._fit(X, y, cross_fit=False)
+        self._pins = _find_pins(self.transformer)
+        self._fit(X, y, groups, cross_fit=False)
         return self
 
-    def fit_transform(self, X: Any, y: ArrayLike | None = None) -> FloatArray:
+    def fit_transform(
+        self, X: Any, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> FloatArray:
         """Fit, and return the pooled row of each patient.
 
         An adapting detector measures each patient with a fit that did not see them, so
@@ -125,31 +146,50 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             The patients.
         y : array-like of shape (n_patients,), default=None
             Their labels.
+        groups : array-like of shape (n_patients,), default=None
+            The patient of each row, as in :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_patients, n_columns)
             As from :meth:`transform`.
         """
-        if not adapts(self.transformer):
-            return self.fit(X, y).transform(X)
-        return self._pool(*self._fit(X, y, cross_fit=True))
+        self._pins = _find_pins(self.transformer)
+        with holding():
+            with muted():  # Fitting gives these warnings again.
+                tasks, batch = self._tasks(), self._flatten(X)[0]
+            batch.prefetch(tasks)
+            if not adapts(self.transformer):
+                return self.fit(X, y).transform(X)
+            return self._pool(*self._fit(X, y, groups, cross_fit=True))
 
-    def _fit(self, X: Any, y: Any, *, cross_fit: bool) -> tuple[Any, list[int]]:
+    def _tasks(self) -> list[Task]:
+        """List all that a fit asks of each recording, so that it is read only once."""
+        chain, rest = split_stateless(self._checked_transformer())
+        tasks = evidence_tasks(rest) if chain is None else [row_task(chain)]
+        return [*tasks, fingerprint]
+
+    def _fit(
+        self, X: Any, y: Any, groups: Any, *, cross_fit: bool
+    ) -> tuple[Any, list[int]]:
         """Fit; return any cross-fitted table, and each patient's number of its rows."""
-        transformer, table = clone(self._checked_transformer()), None
-        sounds, counts, who = self._flatten(X)
-        head, tail = split_stateless(transformer)
-        if adapts(tail):
+        transformer, table = self._pinned_copy(self._checked_transformer()), None
+        batch, counts, who = self._flatten(X)
+        chain, rest = split_stateless(transformer)
+        if adapts(rest):
             if y is not None:
                 y = np.repeat(as_column("y", y, len(counts)), counts)
-            groups = np.repeat(who, counts)
-            table = fit_adapting(tail, sounds, y, groups, cross_fit=cross_fit)
-        elif tail is not None:
+            if groups is not None:
+                who = list(as_column("groups", groups, len(counts)))
+            elif cross_fit and any(isinstance(one, Position) for one in who):
+                warn_of_no_groups(type(self).__name__)
+            groups = np.repeat(list(map(str, who)), counts)
+            table = fit_adapting(rest, batch, y, groups, cross_fit=cross_fit)
+        elif rest is not None:
             labels = None if y is None else np.repeat(np.asarray(y), counts, axis=0)
-            tail.fit(_run_head(head, sounds), labels)
+            rest.fit(_run_chain(chain, batch), labels)
         self.transformer_ = transformer
-        self.training_audio_ = remember(sounds.items)
+        self.training_audio_ = remember(batch)
         note_width(self, X)
         return table, counts
 
@@ -166,12 +206,12 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         ndarray of shape (n_patients, n_columns)
             NaN only where all of a patient's recordings gave NaN.
         """
-        head, tail = split_stateless(self._fitted_transformer())
-        sounds, counts, _ = self._flatten(X)
-        if adapts(tail):
-            return self._pool(apply_adapting(tail, sounds), counts)
-        table = _run_head(head, sounds)
-        return self._pool(table if tail is None else tail.transform(table), counts)
+        chain, rest = split_stateless(self._fitted_transformer())
+        batch, counts, _ = self._flatten(X)
+        if adapts(rest):
+            return self._pool(apply_adapting(rest, batch), counts)
+        table = _run_chain(chain, batch)
+        return self._pool(table if rest is None else rest.transform(table), counts)
 
     def _pool(self, table: Any, counts: list[int]) -> FloatArray:
         if n_empty := counts.count(0):
@@ -213,9 +253,18 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
                 "transformer must turn recordings into a table, as a detector or a "
                 f"FeatureExtractor does; got {transformer!r}."
             )
+        if self._pins:
+            transformer = self._pinned_copy(transformer)
         for step in recording_steps(transformer):
             step._check_parameters()
         return transformer
+
+    def _pinned_copy(self, transformer: Any) -> Any:
+        """Return an unfitted copy that uses the pretrained weights which fit found."""
+        copy = clone(transformer)
+        for prefix, step in parts_of(copy).items():
+            vars(step).update(self._pins.get(prefix, {}))
+        return copy
 
     def _fitted_transformer(self) -> Any:
         transformer = self._checked_transformer()
@@ -224,15 +273,10 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         return self.transformer_
 
-    def _setting(self, name: str) -> Any:
-        """Return this estimator's value of a parameter, or else its steps'."""
-        owners = [self, *recording_steps(self.transformer)]
-        return next(filter(None, (getattr(owner, name) for owner in owners)), None)
-
-    def _flatten(self, X: Any) -> tuple[Sounds, list[int], list[str]]:
+    def _flatten(self, X: Any) -> tuple[Batch, list[int], list[Any]]:
         """Return all recordings, how many each row has, and whose the rows are."""
         items, names, counts = [], [], []
-        sample_rate = self._setting("sample_rate")
+        sample_rate = setting("sample_rate", self.transformer, self)
         patients = as_patients(X)
         if self.sites is not None:
             patients = keep_sites(patients, self.sites)
@@ -247,9 +291,8 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
             items += own
             names += [f"{who}, {name_of(item, k)}" for k, item in enumerate(own)]
             counts.append(len(own))
-        progress = type(self).__name__ if self._setting("verbose") else None
-        sounds = Sounds(items, names, self._setting("n_jobs"), progress)
-        return sounds, counts, [str(patient.patient) for patient in patients]
+        batch = batch_for(self._checked_transformer(), items, names, self)
+        return batch, counts, [patient.patient for patient in patients]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -257,5 +300,13 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         return tags
 
 
-def _run_head(head: Any, sounds: Sounds) -> Any:
-    return sounds.items if head is None else table_of(head, *sounds)
+def _find_pins(transformer: Any) -> dict[str, Any]:
+    """Look up the pretrained weights of the steps, which may never be fitted."""
+    parts = parts_of(clone(transformer, safe=False)).items()
+    return {
+        prefix: step._pin() for prefix, step in parts if hasattr(type(step), "_pin")
+    }
+
+
+def _run_chain(chain: Any, batch: Batch) -> Any:
+    return batch.items if chain is None else table_of(chain, batch)

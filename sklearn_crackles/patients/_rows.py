@@ -1,5 +1,7 @@
 """One row for each patient, so that no split can put a patient on both sides."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any
@@ -24,6 +26,10 @@ class _Patient(list[Any]):
         super().__init__(recordings)
         self.patient = patient
         self.sites = sites
+
+
+class Position(str):
+    """Names a row, such as ``X[3]``, that does not say whose recordings it holds."""
 
 
 def group_by_patient(
@@ -84,11 +90,15 @@ def as_patients(X: Any) -> list[_Patient]:
     if cells.dtype.kind in "OU" and any(map(_is_sound, cells.flat)):
         if cells.shape[1] > 1:
             columns = getattr(X, "columns", range(cells.shape[1]))
-            index = getattr(X, "index", [f"X[{k}]" for k in range(len(cells))])
+            index = getattr(
+                X, "index", [Position(f"X[{k}]") for k in range(len(cells))]
+            )
             rows = zip(cells, index, strict=True)
             return [_join_cells(row, who, columns) for row, who in rows]
         X = list(cells[:, 0])
-    patients = [_as_patient(row, f"X[{k}]") for k, row in enumerate(as_rows(X))]
+    patients = [
+        _as_patient(row, Position(f"X[{k}]")) for k, row in enumerate(as_rows(X))
+    ]
     check_not_a_table(X)
     return patients
 

@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ..evaluation import NestedResult
+from ..evaluation._exclusion import about_exclusions, is_one_sided
 from ..evaluation._provenance import doubts_about_audio
 from ..evaluation._result import parameter_name
 from ..evaluation._search import chance_note
+from ..io._study._codes import doubts_about_codes
 from ..plotting._common import listed
 from ._comparisons import BOTH, COVARIATES, difference
 from ._marks import CORRECTED, HAND_MADE, LEFT_OUT, SPOILED, UNEDITED
@@ -42,6 +44,7 @@ def find_cautions(subject: Subject, tables: Tables) -> Iterator[str]:
     if not subject.is_nested and subject.model is not None and "data" in subject.used:
         used = subject.used
         yield from doubts_about_audio(subject.model, used["data"], used["patient"])
+    yield from doubts_about_codes(subject.used)
     yield from _about_result(subject.result)
     yield from _about_flow(tables["flow"])
     if subject.tries_adapting:
@@ -161,13 +164,16 @@ def _about_covariates(
 
 
 def _about_flow(flow: pd.DataFrame) -> Iterator[str]:
-    """Caution if many patients were lost, since they are seldom lost at random."""
+    """Caution if many patients were lost, or mainly those of one group."""
     n_patients, n_lost, _ = flow["patients"]
+    _, lost, kept = flow[["cases", "controls"]].to_numpy()
     if n_lost > _MANY_EXCLUDED * n_patients:
         yield (
             f"{n_lost} of {n_patients} patients were excluded. The result may not "
             "hold for patients like them."
         )
+    if is_one_sided(lost, kept):
+        yield about_exclusions(lost, kept)
 
 
 def p_text(p_value: float) -> str:

@@ -6,30 +6,43 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu, permutation_test
 
+from .._labels import patient_labels, rows_of_patients
 from .._typing import BoolArray, FloatArray
+from ..io._study._codes import BOOKKEEPING
 from ..io._text import is_number
 
-# Columns of a study's table that do not describe the patient.
-_BOOKKEEPING = {"file", "data", "patient", "label", "marks", "channel", "visit"}
 # Text with more values than this is a name or a remark, not a category.
 _MOST_CATEGORIES = 12
 
 
-def flow_table(frame: pd.DataFrame, is_used: BoolArray) -> pd.DataFrame:
+def flow_table(
+    frame: pd.DataFrame, is_used: BoolArray, is_case: pd.Series
+) -> pd.DataFrame:
     """Count the patients and recordings that came in, were excluded and analysed."""
-    n_patients, n_kept = frame["patient"].nunique(), frame["patient"][is_used].nunique()
-    return pd.DataFrame(
-        {
-            "stage": ["In the study", "Excluded", "Analysed"],
-            "patients": [n_patients, n_patients - n_kept, n_kept],
-            "recordings": [len(frame), (~is_used).sum(), is_used.sum()],
-        }
-    )
+    patients, labels = frame["patient"].drop_duplicates(), label_of_each(frame)
+    has_disease = labels.isin(labels[is_case.index[is_case]])
+    table = pd.DataFrame({"stage": ["In the study", "Excluded", "Analysed"]})
+    for column, is_kept in {
+        "patients": patients.isin(frame["patient"][is_used]),
+        "recordings": is_used,
+        "cases": labels.index[has_disease].isin(is_case.index),
+        "controls": labels.index[~has_disease].isin(is_case.index),
+    }.items():
+        table[column] = [len(is_kept), (~is_kept).sum(), is_kept.sum()]
+    return table
+
+
+def label_of_each(frame: pd.DataFrame) -> pd.Series:
+    """Return the label of each patient, and refuse a patient who has several."""
+    known = frame.dropna(subset="label")
+    rows = rows_of_patients(known["patient"].to_numpy())
+    labels = patient_labels(known["label"].to_numpy(), rows)
+    return pd.Series(labels, list(rows), name="label").rename_axis("patient")
 
 
 def find_covariates(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
     """Return the columns that the user names, or raise if one cannot be a covariate."""
-    columns = {str(c).casefold(): c for c in frame if c not in _BOOKKEEPING}
+    columns = {str(c).casefold(): c for c in frame if c not in BOOKKEEPING}
     found = []
     for name in [names] if isinstance(names, str) else names:
         if (column := columns.get(" ".join(name.split()).casefold())) is None:
@@ -45,7 +58,7 @@ def find_covariates(frame: pd.DataFrame, names: str | Sequence[str]) -> list[str
 
 def describing_columns(frame: pd.DataFrame) -> list[str]:
     """List the columns that belong in the baseline table, named or not."""
-    return [c for c in frame if c not in _BOOKKEEPING and not _fault_of(frame[c])]
+    return [c for c in frame if c not in BOOKKEEPING and not _fault_of(frame[c])]
 
 
 def by_patient(frame: pd.DataFrame, column: str, patients: pd.Index) -> pd.DataFrame:

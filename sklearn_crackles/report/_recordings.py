@@ -1,21 +1,33 @@
-"""The tables with a row for each recording, and for each of their crackles."""
+"""What ``analyze`` makes of each recording: its rows, labels, picture and parts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from .._core._stateless import run_to_last_step
-from .._typing import PathLike
-from ..detection._corrections import own_marks, state_of_marks
-from ..detection._measures import ANY_MEASURE, MEASURES, Tally
-from ..dsp._envelopes import ANALYSIS_RATE
-from ..io._audio import Channel, sound_size
-from ..quality import FLAGS, assess, clipped_share
+from .._core._chains import run_to_last_step
+from .._core._clear import shrunk
+from .._core._input import mark_state
+from ..detection._measures import ANY_MEASURE, MEASURES, Findings
+from ..events import joined
+from ..io._marks._record import (
+    EDITED,
+    Record,
+    digest_of_cycles,
+    digest_of_spans,
+    signature_of,
+)
+from ..io._marks._write import is_protected, track_text
+from ..io._output import atomic_file, write_text
+from ..plotting import DetectionDisplay
+from ..preprocessing import LungSoundFilter
+from ..quality import FLAGS, assess
 from ..recording import Recording
+from ..separation import IEMFDSeparator
 
 #: The columns of a study table that say whose recording it is.
 DETAILS = ("patient", "label", "site", "visit", "channel")
@@ -39,40 +51,36 @@ _REPAIRS = ("hum_removed", "dropouts_mended")
 class Analysis(NamedTuple):
     """What a counter makes of one recording."""
 
-    #: As it was read, with only the marks that a user made or changed.
     recording: Recording
-    #: After the artefact step, if there is one, with only the user's crackles marked.
+    #: After the artefact step, if there is one, with only the user's own marks.
     cleaned: Recording
-    tally: Tally
+    #: The sound that the detector was given.
+    heard: Recording
+    found: Findings
     row: dict[str, Any]
 
 
-def analyse(counter: Pipeline, recording: Recording, path: PathLike) -> Analysis:
+def analyse(counter: Pipeline, recording: Recording) -> Analysis:
     """Run the steps of ``make_counter`` once, and take every measure and flag."""
-    state = state_of_marks(recording)
-    cleaned = recording = own_marks(recording)
+    cleaned = recording
     if is_cleaned := "artefacts" in counter.named_steps:
         (cleaned,), counter = counter[0].transform([recording]), counter[1:]
-    detector, (sound,) = run_to_last_step(counter, [cleaned], "detect")
-    tally = detector._tally(sound)
-    n_samples, sample_rate, clipped = len(recording), recording.sample_rate, None
-    if sample_rate == ANALYSIS_RATE and sound_size(path)[1] != sample_rate:
-        # A long file comes resampled, and then its clipping no longer shows.
-        stored = Channel(path, measure=True)
-        n_samples, sample_rate = stored.size, stored.sample_rate
-        clipped = clipped_share(stored.blocks(), stored.low, stored.high)
-    quality = assess(recording, clipped=clipped)
+    detector, (heard,) = run_to_last_step(counter, [cleaned], "detect")
+    found, quality = detector._findings(heard), assess(recording)
     row = {
-        "duration": n_samples / sample_rate,
-        "sample_rate": sample_rate,
-        **{name: measure(tally) for name, measure in ANY_MEASURE.items()},
+        "duration": recording.duration,
+        "sample_rate": recording.sample_rate,
+        **{name: measure(found) for name, measure in ANY_MEASURE.items()},
         **{flag: quality[flag] for flag in FLAGS[:6]},
-        "usable_share": tally.duration / sound.duration,
+        "usable_share": found.clear_duration / found.duration,
         **{name: is_cleaned and quality[name] for name in _REPAIRS},
-        "mark_state": state,
+        "mark_state": mark_state(recording),
         **{name: quality[name] for name in ("breath_to_noise", *FLAGS[6:])},
     }
-    return Analysis(recording, replace(cleaned, crackles=tally.added), tally, row)
+    own: dict = {"crackles": None if found.edits.crackles is None else found.added}
+    if found.edits.breaths is None:
+        own.update(cycles=None, inspiration_end=None)
+    return Analysis(recording, replace(shrunk(cleaned), **own), heard, found, row)
 
 
 def recording_table(
@@ -105,3 +113,58 @@ def table_of_crackles(
         columns[key] = np.char.mod("%.6f", columns[key])
     owners = table.loc[rows, ["file", *(name for name in table if name in DETAILS)]]
     return owners.assign(**columns).reset_index(names="recording")
+
+
+def write_track(path: Path, analysis: Analysis, channel: int | None) -> bool:
+    """Write the labels, with corrections as such; False if edits are in the way."""
+    own, cleaned, found = analysis.recording, analysis.cleaned, analysis.found
+    edits, breaths = own._edits, found.listed_breaths
+    crackles, proposed = edits.crackles, None
+    if not edits.is_hand_made:
+        crackles = joined(found.proposed, edits.added)
+        crackles = crackles._noting(_crackle_free=edits.crackle_free)
+        proposed = joined(found.proposed, edits.deleted)
+    record = Record(
+        cycles=digest_of_cycles(breaths) if edits.breaths is None else EDITED,
+        artefacts=None if own.artefacts is None else EDITED,
+        crackles=proposed,
+        signature=signature_of(own),
+        channel=channel,
+    )
+    if own.artefacts is None and cleaned.artefacts is not None:
+        record = record._replace(artefacts=digest_of_spans(cleaned.artefacts))
+    spans, kinds = cleaned.artefacts, cleaned.artefact_kinds
+    text = track_text(crackles, breaths, spans, kinds, record)
+    if is_protected(path, text):
+        return False
+    write_text(path, text)
+    return True
+
+
+def write_plot(path: Path, analysis: Analysis) -> None:
+    """Draw the sound with what was counted and what was left out."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(12, 5), layout="constrained")
+    found = analysis.found
+    DetectionDisplay(
+        analysis.cleaned, crackles=found.crackles, cycles=found.clear_breaths
+    ).plot(figure.subplots(2, sharex=True))
+    with atomic_file(path) as file:
+        figure.savefig(file, format="png", dpi=120)
+
+
+def write_parts(crackle_path: Path, breath_path: Path, recording: Recording) -> None:
+    """Write the crackle part and all the rest, which add up to the recording."""
+    import soundfile
+
+    separator = make_pipeline(LungSoundFilter(), IEMFDSeparator())
+    crackles = separator.transform([recording])[0].samples
+    for path, part in [
+        (crackle_path, crackles),
+        (breath_path, recording.samples - crackles),
+    ]:
+        with atomic_file(path) as file:
+            soundfile.write(
+                file, part, int(recording.sample_rate), "FLOAT", format="WAV"
+            )

@@ -1,5 +1,7 @@
 """The wavelet packet stationary - non-stationary filter."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._typing import FloatArray, Memory
@@ -77,7 +79,6 @@ class WPSTNSTSeparator(BaseSeparator):
     """
 
     _prefer = "threads"
-    _bytes_per_sample = 40
 
     def __init__(
         self,

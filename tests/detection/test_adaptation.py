@@ -1,6 +1,7 @@
 """What ``AdaptiveDetector(adaptation=)`` learns, and that none of it leaks."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -17,17 +18,16 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedGroupKFold
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, PatientAverage, Recording
-from sklearn_crackles._core._cache import SIZE_VARIABLE
-from sklearn_crackles._core._stores import IN_MEMORY
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.datasets import make_crackle_signals
-from sklearn_crackles.detection import _adaptation, _network
+from sklearn_crackles.detection._learned import _adaptation, _network
 from sklearn_crackles.detection._measures import ANY_MEASURE
 from sklearn_crackles.metrics import event_scores
 
@@ -111,11 +111,11 @@ def test_the_fit_to_marks_is_a_penalised_logistic_regression(monkeypatch):
     rng = np.random.default_rng(0)
     inputs, log_odds = rng.normal(2, 3, (400, 5)).astype("f4"), rng.normal(size=400)
     truth = rng.uniform(size=400) < expit(log_odds + inputs[:, 0] - 3)
-    lesson = _adaptation.Lesson(
+    example = _adaptation.Example(
         inputs, log_odds, 10, truth, _adaptation.moments_of(inputs)
     )
     monkeypatch.setattr(_adaptation, "_TOLERANCE", 1e-7)
-    found = _adaptation.learn_correction([lesson], np.zeros(1, int), None, 0.5)
+    found = _adaptation.learn_correction([example], np.zeros(1, int), None, 0.5)
     z = np.c_[(inputs - inputs.mean(0)) / (inputs.std(0) + 0.05), np.ones(400)]
     prior = 0.5 * np.array([0.3, 0.3, 0.3, 1.5, 1.5, 1.5])
 
@@ -127,16 +127,16 @@ def test_the_fit_to_marks_is_a_penalised_logistic_regression(monkeypatch):
 
 
 @given(st.integers(0, 1000), st.integers(2, 7), st.sampled_from([0.01, 1, 100]))
-def test_any_lessons_give_a_finite_correction(seed, n_lessons, strength):
-    rng, lessons = np.random.default_rng(seed), []
-    for size in [1, *rng.choice([0, 1, 30], n_lessons - 1)]:
+def test_any_examples_give_a_finite_correction(seed, n_examples, strength):
+    rng, examples = np.random.default_rng(seed), []
+    for size in [1, *rng.choice([0, 1, 30], n_examples - 1)]:
         inputs = rng.normal(size=(size, 4)).astype("f4") * np.float32([0, 1, 1, 5])
         truth = rng.uniform(size=size) < 0.3 if rng.uniform() < 0.3 else None
         log_odds = rng.normal(rng.choice([-40, 0, 40]), 3, size)
         moments = _adaptation.moments_of(inputs)
-        lessons.append(_adaptation.Lesson(inputs, log_odds, 5, truth, moments))
-    patient = np.arange(n_lessons)
-    found = _adaptation.learn_correction(lessons, patient // 2, patient == 0, strength)
+        examples.append(_adaptation.Example(inputs, log_odds, 5, truth, moments))
+    patient = np.arange(n_examples)
+    found = _adaptation.learn_correction(examples, patient // 2, patient == 0, strength)
     assert np.isfinite([*found.weights, found.intercept]).all()
 
 
@@ -165,6 +165,18 @@ def test_labels_that_an_ensemble_has_turned_round_are_turned_back(study):
     assert_array_equal(fitted.transform(X), adapting().fit(X, y).transform(X))
     stated = adapting(pos_label=1).fit(X, 1 - y)
     assert not np.allclose(stated.transform(X), fitted.transform(X))
+
+
+@pytest.mark.parametrize(
+    ("healthy", "ill", "pos_label"),
+    [(2, 1, None), (True, False, None), ("IPF", "control", None), (0, 1, 0)],
+)
+def test_it_warns_if_the_disease_crackles_less(study, healthy, ill, pos_label):
+    X, y, _ = study
+    with pytest.warns(UserWarning, match=f"{ill!r} has more.*in label {healthy!r}"):
+        adapting(pos_label=pos_label).fit(X, np.where(y, ill, healthy))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        adapting(pos_label=ill).fit(X, np.where(y, ill, healthy))
 
 
 @pytest.mark.parametrize(
@@ -233,6 +245,7 @@ def test_every_way_to_count_uses_the_correction(study):
     scores = skc.crackle_table([sound], fitted)["score"]
     assert_array_equal(scores, every.score[every.score >= 0.5])
     assert not np.isin(scores, proposed.score).any()
+    del fitted.training_audio_
     assert len(pickle.dumps(fitted)) < 4000
 
 
@@ -315,9 +328,49 @@ def test_a_patient_who_is_drawn_twice_stays_on_one_side(five):
     assert_allclose(twice[[1, 5], 0], average.fit_transform(patients, labels)[1, 0])
 
 
-def test_a_frozen_detector_keeps_its_fit(five):
+@pytest.mark.parametrize("rows_are_visits", [False, True])
+def test_groups_reach_the_cross_fit_or_are_missed_aloud(five, rows_are_visits):
+    X, y, patient = five
+    step, seen = adapting(pos_label=1), []
+    expected = left_out_in_turn(step, *five)
+    if rows_are_visits:
+        step, X = PatientAverage(step), [[sound] for sound in X]
+    spy = FunctionTransformer(lambda table: seen.append(table) or table)
+    model = make_pipeline(step, spy, skc.NOCBCThresholdClassifier())
+    search = GridSearchCV(model, {}, cv=StratifiedGroupKFold(2), error_score="raise")
+    with pytest.warns(UserWarning, match=f"{type(step).__name__} got no groups"):
+        search.fit(X, y, groups=patient)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*got no groups")
+        with sklearn.config_context(enable_metadata_routing=True):
+            search.fit(X, y, groups=patient)
+        assert_allclose(seen[-1], expected)
+        skc.nested_cross_validate(model, X, y, groups=patient, cv=2, n_repeats=1)
+        assert_allclose(seen[-1], expected)
+
+
+@pytest.mark.parametrize("form", ["recordings", "arrays", "patients", "no record"])
+def test_a_frozen_detector_knows_its_patients(five, form):
+    X, y, patient = five
+    fitted = adapting(sample_rate=4000).fit(*five)
+    step, message = FrozenEstimator(fitted), "5 of 5 patients was in the training"
+    if form == "arrays":
+        X = np.array([sound.samples for sound in X])
+    elif form == "patients":
+        step, X = PatientAverage(step), [[sound] for sound in X]
+    elif form == "no record":
+        del fitted.training_audio_
+        message = "no record of its training audio"
+    model = make_pipeline(step, skc.NOCBCThresholdClassifier())
+    with pytest.warns(UserWarning, match=message):
+        skc.nested_cross_validate(model, X, y, groups=patient, cv=2, n_repeats=1)
+    assert fitted.pos_label is None
+
+
+@pytest.mark.parametrize("wrap", [make_pipeline, make_union, lambda step: step])
+def test_a_frozen_detector_keeps_its_fit(five, wrap):
     fitted, (patients, labels) = adapting().fit(*five), skc.group_by_patient(*five)
-    average = PatientAverage(make_pipeline(FrozenEstimator(fitted)))
+    average = PatientAverage(wrap(FrozenEstimator(fitted)))
     expected = fitted.transform(five[0]).reshape(5, 2).mean(axis=1)
     assert_allclose(average.fit_transform(patients, 1 - labels)[:, 0], expected)
 

@@ -28,8 +28,8 @@ from sklearn_crackles import (
     read_recording,
     write_labels,
 )
+from sklearn_crackles._core._input import load, mark_state
 from sklearn_crackles.cli import main
-from sklearn_crackles.detection._corrections import state_of_marks
 from sklearn_crackles.pipelines import make_counter
 from tests.stored.store import write_study
 
@@ -47,6 +47,10 @@ EXPORTS = {
     "hee": ["--method", "hee"],
     "published": ["--method", "published"],
 }
+
+
+def state_of_marks(item):
+    return mark_state(load(item))
 
 
 def counter(method, artefacts=True, **parameters):
@@ -222,8 +226,8 @@ class Scored(FractalDetector):
         onset = 0.1 + 0.007 * np.arange(12)
         return CrackleEvents(onset, onset + 0.004, score=np.tile([0.9, 0.6, 0.2], 4))
 
-    def _select(self, candidates):
-        return candidates[candidates.score > 0.5]
+    def _min_score(self):
+        return 0.5
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)

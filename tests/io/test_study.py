@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import soundfile
 from hypothesis import HealthCheck, given, settings
@@ -9,7 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn.compose import make_column_transformer
 
-from sklearn_crackles import HEEDetector, load_study, read_recording
+from sklearn_crackles import HEEDetector, group_by_patient, load_study, read_recording
+from sklearn_crackles.io._study._codes import doubts_about_codes
+from sklearn_crackles.report import StudyReport
 
 PLAIN = """file,patient,label,visit
 sub/a.wav,007,IPF,1.5
@@ -248,7 +251,6 @@ def test_a_damaged_table_gives_the_truth_or_says_so(
             FileNotFoundError,
             r"row 4: .*c\.wav does not exist",
         ),
-        ("IPF,2", "other,2", ValueError, "row 3: patient '007' has two labels.*row 2"),
         ("Zoë", "", ValueError, "row 4: no patient"),
         ("label", "outcome", ValueError, "no column is headed 'label'"),
         ("visit", "Label", ValueError, "could each be the column 'label'"),
@@ -323,3 +325,52 @@ def test_the_size_limit(table, monkeypatch):
     monkeypatch.setenv("SKLEARN_CRACKLES_MAX_TABLE_MB", "0.00001")
     with pytest.raises(ValueError, match="SKLEARN_CRACKLES_MAX_TABLE_MB"):
         load_study(table(PLAIN))
+
+
+def test_labels_may_differ_until_one_is_needed_for_each_patient(table):
+    study = load_study(table(PLAIN.replace("IPF,2", "non-IPF,2")))
+    assert study.target.tolist() == ["IPF", "non-IPF", "non-IPF"]
+    message = "Patient '007' has more than one label.*StratifiedGroupKFold"
+    with pytest.raises(ValueError, match=message):
+        group_by_patient(study.data, study.target, study.patient)
+    with pytest.raises(ValueError, match=message):
+        StudyReport.from_study(study)
+
+
+@pytest.mark.parametrize("options", [{}, {"folder": "."}, {"channel": 0}])
+def test_the_paths_hold_after_a_change_of_folder(options, table, monkeypatch):
+    folder = table(PLAIN.replace("sub/b", "SUB/B")).parent
+    monkeypatch.chdir(folder)
+    study = load_study("study.csv", **options)
+    monkeypatch.chdir(folder / "sub")
+    assert list(map(Path, study.data)) == [folder / f"sub/{k}.wav" for k in "abü"]
+
+
+AGES = list(range(46, 72, 2))
+
+
+@pytest.mark.parametrize(
+    ("values", "named"),
+    [
+        *(([*AGES, x], f"{x}") for x in (999, 99, 888, 9999, 999.9, -1, -99, 0, 650)),
+        ([*AGES, 998, 999, 999, -9], "-9 and 998 and 999"),
+        ([0, 1, 1, 9], "9"),
+        ([0, 0, 5, 20, 60, -1], "-1"),
+        ([*AGES, 77, np.nan], None),
+        ([62, 75, 99, 104], None),
+        ([0, 1, 2], None),
+        ([-1, 1], None),
+        ([-2.5, -1, 0, 0.5, 2], None),
+        ([0, 1, 2, 3, 5, 9, 14, 40, 150], None),
+        ([np.nan], None),
+    ],
+)
+def test_values_that_look_like_missing_codes(values, named):
+    doubts = list(doubts_about_codes(pd.DataFrame({"x": values, "patient": values})))
+    expected = [f"The column 'x' holds {named}"] if named else []
+    assert [doubt.partition(",")[0] for doubt in doubts] == expected
+
+
+def test_a_missing_code_is_named_on_loading(table):
+    with pytest.warns(UserWarning, match="'age' holds 999"):
+        load_study(table(PLAIN.replace("visit", "age").replace("1.5", "999")))

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,11 @@ from sklearn.utils import Bunch
 
 from ..._notices import collect, warn
 from ..._typing import PathLike
-from .._audio import Channel, MarkedPath
+from .._audio import MarkedPath, read_recording
 from .._audio._path import with_label_files
 from .._marks import check_phases, warn_of_ignored
 from .._text import is_number, parse_number, plain
+from ._codes import doubts_about_codes
 from ._finder import Finder
 from ._header import Record, read_records
 from ._label_folder import with_label_folder
@@ -43,6 +44,8 @@ def load_study(
     and ``channel``. Patients and labels stay text; spellings that differ only in case
     or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each file
     is read once, to warn of two patients with the same audio, and none is kept.
+    A patient's recordings may differ in their label. A number that looks like a code
+    for a missing value, such as an age of 999, is kept with a warning.
 
     Parameters
     ----------
@@ -68,12 +71,12 @@ def load_study(
     Returns
     -------
     Bunch
-        With one entry for each row: ``data`` (paths, which carry their marks and
-        channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
+        With one entry for each row: ``data`` (absolute paths, which carry their marks
+        and channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
         (None where there is no such column). ``frame`` is the whole table, and
         its last column, ``data``, is a complete ``X`` to use beside covariates.
     """
-    return read_study(
+    study = read_study(
         table,
         ["file", "patient", "label"][: 2 + require_label],
         folder=folder,
@@ -83,6 +86,9 @@ def load_study(
         phases=phases,
         labels=labels,
     )
+    for doubt in doubts_about_codes(study.frame):
+        warn(doubt)
+    return study
 
 
 def read_study(
@@ -112,7 +118,7 @@ def read_study(
                 break
     for column in ("patient", "label", "site"):
         _unify_spelling(records, column)
-    _raise_together(problems + list(_label_conflicts(records)))
+    _raise_together(problems)
     for column in sorted(ignored):
         warn_of_ignored(table, column)
     data = with_label_folder(data, labels, phases, tables=[table])
@@ -197,19 +203,6 @@ def _sound_of(
         raise ValueError(f"{place}: {error}") from error
 
 
-def _label_conflicts(records: list[Record]) -> Iterable[ValueError]:
-    first: dict[str, Record] = {}
-    for record in records:
-        patient, label = record.values.get("patient"), record.values.get("label")
-        if patient and label:
-            place, earlier = first.setdefault(patient, record)
-            if earlier["label"] != label:
-                yield ValueError(
-                    f"{record.place}: patient {patient!r} has two labels: {label!r} "
-                    f"here and {earlier['label']!r} in {_row_of(place)}."
-                )
-
-
 def _row_of(place: str) -> str:
     return place.rsplit(", ", 1)[-1]
 
@@ -236,11 +229,9 @@ def _warn_of_lookalikes(records: list[Record]) -> None:
 def _warn_of_copies(records: list[Record], data: list[PathLike]) -> None:
     first: dict[bytes, Record] = {}
     for record, path in zip(records, data, strict=True):
-        digest = hashlib.sha256()
         try:
             with collect():
-                for block in Channel(path).blocks():
-                    digest.update(block.data)
+                digest = hashlib.sha256(read_recording(path).samples.data)
         except (ValueError, OSError):
             continue  # Whoever uses the file reports it.
         earlier = first.setdefault(digest.digest(), record)

@@ -25,7 +25,7 @@ def about_study(subject: Subject, tables: Tables) -> Iterator[str]:
         f"{(~subject.is_case).sum()} controls ({', '.join(map(str, controls))}), using "
         f"sklearn_crackles {__version__} and scikit-learn {sklearn_version}."
     )
-    _, n_patients, n_recordings = tables["flow"].iloc[1]
+    _, n_patients, n_recordings, n_cases, n_controls = tables["flow"].iloc[1]
     if subject.has_recordings and n_recordings:
         n_flagged = subject.findings["excluded"].str.startswith("flagged").sum()
         yield (
@@ -34,6 +34,9 @@ def about_study(subject: Subject, tables: Tables) -> Iterator[str]:
             + f", and with them {counted(n_patients, 'patient')}" * bool(n_patients)
             + "."
         )
+    if n_cases + n_controls:
+        groups = [counted(n_cases, "case"), counted(n_controls, "control")]
+        yield f"The excluded patients were {listed(groups)}."
 
 
 def about_statistics(subject: Subject, tables: Tables) -> Iterator[str]:
