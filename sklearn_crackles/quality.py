@@ -91,7 +91,8 @@ def quality_report(
           or speech fill over 0.2 of the recording (``burst_share``), or over 0.25 of
           its worst 5 s (``stray_share``). Bursts between inspirations can fill that
           share too, though they stay in the count, since they may be crackles. What a
-          user has marked counts towards neither.
+          user has marked counts towards neither, and both shares are 0 if the user
+          has corrected the spans of an export, or given an empty list.
         - ``implausible_rate``: ``breathing_rate``, in breaths a minute, is under 6 or
           over 60. It is that of the marked breaths if there are any, and NaN with no
           breath. Infants can breathe faster.
@@ -134,7 +135,7 @@ def assess(recording: Recording) -> dict[str, Any]:
     """Return one row of :func:`quality_report`, less the name."""
     x, rate = recording.original.samples, recording.original.sample_rate
     low, high = x.min(), x.max()
-    step = ArtefactDetector()
+    step, own_spans = ArtefactDetector(), recording.artefacts
     found, repaired = step._examined(recording)
     recording = step._marked(recording, found)
     gaps = left_out(recording)
@@ -151,6 +152,10 @@ def assess(recording: Recording) -> dict[str, Any]:
     inspirations = breathing.cycles.start, breathing.cycles.inspiration_end
     is_burst = levels > ndimage.percentile_filter(levels, 20, _AROUND_BURST) + _BURST
     is_burst &= ~touches(np.column_stack(inspirations), time, time)
+    # Whoever corrected an export's spans, or says that there are none, has listened.
+    is_export = getattr(recording.crackles, "_proposed", None) is not None
+    if own_spans is not None and (is_export or len(own_spans) == 0):
+        is_noise[:] = is_burst[:] = False
     strays = signal.convolve([is_noise, is_burst & is_clear], np.ones((1, _BOUT)))
     marked = recording._edits.breaths
     cycles = breathing.cycles if marked is None else marked

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks._disturbances import hiss, phone
 from sklearn_crackles import (
+    AdaptiveDetector,
     BreathCycleDetector,
     Recording,
     quality_report,
@@ -149,3 +150,13 @@ def test_noise_that_hides_real_crackles_is_flagged(add, data_folder):
     report = quality_report([Recording(x, 4000), Recording(noisy, 4000)])
     assert report["steady_noise"].tolist() == [False, True]
     assert report["ok"].tolist() == [True, False]
+
+
+def test_handling_is_no_longer_flagged_once_the_user_has_deleted_its_spans(cohort):
+    x, rate = cohort.data[0].samples.copy(), cohort.data[0].sample_rate
+    time = np.arange(x.size) / rate
+    x += 30 * x.std() * np.sin(2 * np.pi * 40 * time) * (abs(time - 4) < 1.3)
+    sound = Recording(x, rate)
+    export = replace(sound, crackles=AdaptiveDetector().detect([sound])[0])
+    X = [export, replace(export, artefacts=[]), replace(export, artefacts=[[0, 0.1]])]
+    assert quality_report(X)["handling_noise"].tolist() == [True, False, False]

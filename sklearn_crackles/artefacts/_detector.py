@@ -12,7 +12,7 @@ from ._examination import Artefacts, examine
 
 
 class ArtefactDetector(SoundStep):
-    """Repair what can be repaired, and mark the other spoiled stretches.
+    """Remove hum, fill dropouts, and mark noisy stretches to be left out.
 
     Put it first, before any filter. It subtracts mains hum and buzz near 50 or 60 Hz,
     even if they drift, and redraws dropouts of under 50 ms. It marks handling, coughs,
@@ -22,8 +22,9 @@ class ArtefactDetector(SoundStep):
     A user's marks win: no span is added to a recording that has ``artefacts``, even an
     empty list, or whose crackles were all marked by hand. It is still repaired.
 
-    A noise is known by being louder than what comes back with each breath. So faint
-    rubbing, and noise that lasts throughout or lies in a clip of under 4 s, is missed.
+    A sound is taken for noise only if it is louder than what comes back with most
+    breaths. So faint rubbing is missed, and so is noise in most breaths or in a clip of
+    one breath.
 
     Parameters
     ----------

@@ -195,3 +195,11 @@ def test_a_detector_stored_by_the_first_release_keeps_its_breaths():
 def test_bad_marks_are_named(sound, marks):
     with pytest.raises(ValueError, match=f"^left: {next(iter(marks))} must"):
         replace(sound, name="left", **marks)
+
+
+def test_artefacts_that_leave_no_inspiration_are_named_with_their_switch(cohort):
+    sound = cohort.data[0]
+    spoiled = replace(sound, artefacts=[[0.2, sound.duration]])
+    with pytest.warns(UserWarning, match="leave no clear inspiration.*artefacts=False"):
+        rate = FractalDetector(measures="inspiratory_crackle_rate").transform([spoiled])
+    assert np.isnan(rate).all()
