@@ -4,8 +4,11 @@ The caller looks each result up in the store, and sends only the misses to jobli
 hit costs no reading and no trip to a worker, with threads, processes and Dask alike.
 """
 
+import ctypes
+import functools
 import importlib
 import os
+import platform
 import random
 import sys
 from collections import Counter
@@ -155,6 +158,8 @@ def _visit(
 ) -> tuple[list[Entry], bool]:
     """Load one recording and run tasks on it. Also tell whether that has failed."""
     is_outermost, is_loaded, entries = not is_collecting(), False, []
+    if is_outermost and _in_dask():
+        _reuse_freed_memory()
     try:
         # The tasks share the work that they have in common, even if the memory is full.
         with holding({} if is_outermost else None), collect() as of_loading:
@@ -261,9 +266,11 @@ def _check_cluster(client: Any, files: list[str]) -> None:
 
 def _is_nested() -> bool:
     """Tell whether an outer parallel call already keeps the cores busy."""
-    if is_collecting() or get_active_backend()[0].nesting_level:
-        return True
     # joblib does not count the level inside a Dask task.
+    return bool(is_collecting() or get_active_backend()[0].nesting_level or _in_dask())
+
+
+def _in_dask() -> bool:
     if (distributed := sys.modules.get("distributed")) is None:
         return False
     try:
@@ -271,6 +278,19 @@ def _is_nested() -> bool:
     except ValueError:
         return False
     return True
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """Undo a setting of Dask's that makes our steps two to three times slower.
+
+    Dask tells glibc to hand every freed array back to the system, which must then clear
+    the pages of the next one. These are the limits that glibc itself would settle on.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**26)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
 def with_progress(
