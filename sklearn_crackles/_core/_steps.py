@@ -169,7 +169,7 @@ class RecordingStep(BaseEstimator, metaclass=ABCMeta):
             name = f"{kind.__module__}.{kind.__qualname__}.{method.__name__}"
             key = key_of(name, arguments or self._method_parameters(), sound_key(sound))
         compute = functools.partial(method, sound, **arguments)
-        return cached(key, compute, folder, in_memory=is_ours(kind))
+        return cached(key, compute, folder)
 
     def _method_parameters(self) -> dict[str, Any]:
         """Return the parameters of the method itself, which key the cache."""

@@ -5,6 +5,7 @@ Stored results are shared, so nobody may change them.
 """
 
 import math
+import multiprocessing
 import os
 import pickle
 import threading
@@ -29,7 +30,8 @@ Entry: TypeAlias = tuple[Any, list[Notice]]
 
 #: It sets the size of the memory. Worker processes inherit an environment variable.
 SIZE_VARIABLE = "SKLEARN_CRACKLES_CACHE_MB"
-_DEFAULT_MB = 400
+# joblib replaces a worker process that has grown by 300 MB, and its store is then lost.
+_DEFAULT_MB, _WORKER_MB = 400, 250
 # Bytes that Python needs for an entry beside its content.
 _OVERHEAD = 1500
 # An entry of more bytes than this is bulky.
@@ -40,19 +42,18 @@ _held: ContextVar[dict[bytes, Entry] | None] = ContextVar("held", default=None)
 
 
 def cached(
-    key: bytes | None,
-    compute: Callable[[], Result],
-    folder: Path | None = None,
-    *,
-    in_memory: bool = True,
+    key: bytes | None, compute: Callable[[], Result], folder: Path | None = None
 ) -> Result:
-    """Return the stored result for a key, computing it first if there is none."""
+    """Return the stored result for a key, computing it first if there is none.
+
+    A folder takes the place of the memory, which is then left for the map's results.
+    """
     if key is None:
         return compute()
-    if (entry := find(key, folder, in_memory=in_memory)) is None:
+    if (entry := find(key, folder, in_memory=not folder)) is None:
         with collect() as notices:
             entry = compute(), notices
-        keep(key, entry, folder, in_memory=in_memory)
+        keep(key, entry, folder, in_memory=not folder)
     result, notices = entry
     for notice in notices:
         warn(*notice)
@@ -198,7 +199,9 @@ class MemoryStore:
             self.size += n_bytes * ((array in self._n_users) - was_used)
 
     def _follow_setting(self) -> None:
-        setting = os.environ.get(SIZE_VARIABLE) or _DEFAULT_MB
+        is_worker = multiprocessing.current_process().name.startswith("LokyProcess")
+        default = _WORKER_MB if is_worker else _DEFAULT_MB
+        setting = os.environ.get(SIZE_VARIABLE) or default
         try:
             capacity = float(setting) * 1e6
         except ValueError:
