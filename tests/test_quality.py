@@ -93,14 +93,18 @@ def test_no_breathing_means_that_no_breath_is_found(cohort):
     assert quality_report(X)["no_breathing"].tolist() == none == [False, True, True]
 
 
-def test_bursts_are_handling_unless_they_recur_with_the_breath_or_are_marked():
+def with_bursts(when):
     sound = breathing(2.5)
     time = np.arange(sound.samples.size) / 4000
     bursts = (
         0.2 * np.random.default_rng(1).normal(size=time.size) * (time % 0.125 < 0.03)
     )
-    rubbed = replace(sound, samples=sound.samples + bursts * (abs(time - 12) < 2.5))
-    crackling = replace(sound, samples=sound.samples + bursts * (time % 2.5 < 1))
+    return replace(sound, samples=sound.samples + bursts * when(time))
+
+
+def test_bursts_are_handling_unless_they_recur_with_the_breath_or_are_marked():
+    rubbed = with_bursts(lambda time: abs(time - 12) < 2.5)
+    crackling = with_bursts(lambda time: time % 2.5 < 1)
     report = quality_report([rubbed, crackling, replace(rubbed, artefacts=[[9, 15]])])
     assert report["handling_noise"].tolist() == [True, False, False]
 
@@ -152,11 +156,8 @@ def test_noise_that_hides_real_crackles_is_flagged(add, data_folder):
     assert report["ok"].tolist() == [True, False]
 
 
-def test_handling_is_no_longer_flagged_once_the_user_has_deleted_its_spans(cohort):
-    x, rate = cohort.data[0].samples.copy(), cohort.data[0].sample_rate
-    time = np.arange(x.size) / rate
-    x += 30 * x.std() * np.sin(2 * np.pi * 40 * time) * (abs(time - 4) < 1.3)
-    sound = Recording(x, rate)
+def test_handling_is_no_longer_flagged_once_the_user_has_deleted_its_spans():
+    sound = with_bursts(lambda time: abs(time - 12) < 2.5)
     export = replace(sound, crackles=AdaptiveDetector().detect([sound])[0])
     X = [export, replace(export, artefacts=[]), replace(export, artefacts=[[0, 0.1]])]
     assert quality_report(X)["handling_noise"].tolist() == [True, False, False]

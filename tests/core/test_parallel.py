@@ -43,7 +43,7 @@ def test_a_warning_in_a_worker_names_its_recording():
         joblib.parallel_config(backend="loky"),
         pytest.warns(UserWarning, match="no full breath") as caught,
     ):
-        skc.HEEDetector(n_jobs=2).transform(X)
+        skc.HEEDetector(reference="peak", n_jobs=2).transform(X)
     assert [str(warning.message)[0] for warning in caught] == ["a", "b"]
 
 
