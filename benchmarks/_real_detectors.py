@@ -61,7 +61,7 @@ def published() -> None:
     """Print the AUCs of the papers' methods."""
     cases, rows = real_cases(), []
     for name, detector in [
-        ("Hilbert energy envelope", HEEDetector()),
+        ("Hilbert energy envelope", HEEDetector(reference="peak")),
         (
             "IEM-FD and the waveform rules",
             make_ipf_pipeline("published")[0].transformer,

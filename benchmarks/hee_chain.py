@@ -165,7 +165,9 @@ def _recording_rows(cases: list[Case], measured: list[dict]) -> Iterator[list[st
 
 
 def _times() -> Iterator[list[str]]:
-    old = make_pipeline(LungSoundFilter(), IEMFDSeparator(), HEEDetector())
+    old = make_pipeline(
+        LungSoundFilter(), IEMFDSeparator(), HEEDetector(reference="peak")
+    )
     new = clone(old).set_params(
         lungsoundfilter__whiten=True,
         heedetector__reference="background",

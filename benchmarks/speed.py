@@ -47,7 +47,7 @@ METHODS = {
     "WTFDSeparator": skc.WTFDSeparator(),
     "WPSTNSTSeparator": skc.WPSTNSTSeparator(),
     "EMDFDSeparator": skc.EMDFDSeparator(),
-    "HEEDetector": skc.HEEDetector(measures="n_crackles"),
+    "HEEDetector": skc.HEEDetector(reference="peak", measures="n_crackles"),
     "WaveformDetector": skc.WaveformDetector(measures="n_crackles"),
     "FractalDetector": skc.FractalDetector(measures="n_crackles"),
     "EMDPeakDetector": skc.EMDPeakDetector(measures="n_crackles"),
@@ -182,7 +182,9 @@ def baselines(bench: Bench) -> Rows:
 
     def our_hee() -> np.ndarray:
         # The baseline has no rules on width and distance.
-        detector = skc.HEEDetector(min_width=0, min_separation=0, measures="n_crackles")
+        detector = skc.HEEDetector(
+            reference="peak", min_width=0, min_separation=0, measures="n_crackles"
+        )
         return detector.transform([long])[0]
 
     pairs = {
