@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 import sklearn_crackles as skc
 from sklearn_crackles._core import Batch, _input, _keys
 from sklearn_crackles._core._chains import table_of
-from sklearn_crackles._core._store import SIZE_VARIABLE
+from sklearn_crackles._core._store import IN_MEMORY, SIZE_VARIABLE
 from sklearn_crackles.io._audio import MarkedPath
 
 NOISE = np.random.default_rng(0).laplace(scale=0.05, size=(3, 4000))
@@ -60,6 +60,35 @@ def test_a_row_is_found_without_reading_its_file(path, reads):
     again = table(make_pipeline(skc.LungSoundFilter(), counter(n_jobs=2)), path)
     assert_array_equal(again, expected)
     assert len(reads) == 1
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_an_interrupted_search_goes_on_from_where_it_stopped(tmp_path, monkeypatch):
+    files = [str(tmp_path / f"{k}.wav") for k in range(12)]
+    for k, file in enumerate(files):
+        soundfile.write(file, np.random.default_rng(k).laplace(0, 0.05, 4000), 4000)
+    reads = []
+
+    def read(path):
+        reads.append(path)
+        if len(reads) == 8:
+            raise KeyboardInterrupt
+        return skc.read_recording(path)
+
+    def search(memory):
+        IN_MEMORY.clear()
+        average = skc.PatientAverage(counter(reference="peak", memory=memory))
+        model = make_pipeline(average, skc.NOCBCThresholdClassifier())
+        X, y = [[file] for file in files], [0, 1] * 6
+        options = {"param_grid": {"m_f": [0.02, 0.2]}, "cv": 2, "inner_cv": 2}
+        return skc.nested_cross_validate(model, X, y, n_repeats=1, **options)
+
+    expected = search(None)
+    monkeypatch.setattr(_input, "read_recording", read)
+    with pytest.raises(KeyboardInterrupt):
+        search(tmp_path)
+    assert search(tmp_path).held_out.equals(expected.held_out)
+    assert reads == files[:8] + files[7:]
 
 
 @pytest.mark.parametrize("how", ["in place", "renamed over"])
