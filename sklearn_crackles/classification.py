@@ -36,33 +36,36 @@ _RECODED = (
 
 
 class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
-    """Call a row diseased when its crackles per breath exceed a cut-off.
+    """Classify a row as diseased when a measure of its crackles exceeds a cut-off.
 
-    Rows whose value is NaN are left out of ``fit`` and are given the training
-    prior, with a warning.
+    NOCBC stands for the number of crackles per breath cycle, but any measure that rises
+    with disease will do. We recommend the inspiratory crackle rate. A row whose value
+    is NaN gives a warning. It is left out of ``fit``, and its predicted probability is
+    the share of the training rows that had the disease.
 
     Parameters
     ----------
     threshold : float, "youden" or "sensitivity", default="youden"
-        A fixed cut-off, or how to learn one halfway between two training values.
-        ``"youden"`` maximises sensitivity + specificity - 1; of tied cut-offs it
-        takes the lowest, which misses fewest patients. ``"sensitivity"`` takes the
-        highest cut-off that reaches ``min_sensitivity``. The thesis's 18.62 holds
-        only for its own counter and stethoscope.
+        A fixed cut-off, or the rule by which to learn one. A learned cut-off lies
+        halfway between two training values. ``"youden"`` maximises the sum of
+        sensitivity and specificity. If several cut-offs tie, it takes the lowest, which
+        misses the fewest patients. ``"sensitivity"`` takes the highest cut-off that
+        reaches ``min_sensitivity``. The cut-off of 18.62 crackles per breath in Pal
+        (2021) holds only for that study's stethoscope and software.
     min_sensitivity : float, default=0.9
         The training sensitivity that ``threshold="sensitivity"`` requires.
     pos_label : int, float, bool or str, default=None
-        The label of the disease. By default it is the greater of two numbers. Of
-        two names, it is the other one if one reads like "non-IPF" or "control", and
-        otherwise the class with the higher mean in training. Ensembles such as
-        ``VotingClassifier`` recode the sorted labels as 0 and 1, which makes "control"
-        the greater, so give them ``y == "IPF"``. There is a warning if that seems to
-        have happened.
+        The label of the disease. If the labels are numbers, the default is the greater
+        one. If they are names and one reads like "non-IPF" or "control", the default is
+        the other name. Otherwise it is the class with the higher mean in training.
+        Ensembles such as ``VotingClassifier`` replace the names by 0 and 1 in sorted
+        order, which turns "control" into 1, so give an ensemble ``y == "IPF"``. You get
+        a warning if the labels seem to have been swapped in this way.
     column : int or str, default=None
-        The column to read, by position or name. Names are known for a DataFrame, and
-        straight after one of this package's steps. None reads the first, and warns if
-        there are others, unless it is known to be crackles per breath or the
-        inspiratory crackle rate.
+        The column that the cut-off applies to, by position or name. You can use a name
+        if ``X`` is a DataFrame or comes straight from a step of this package. None
+        means the first column. If there are other columns, that gives a warning, unless
+        the first is known to be the inspiratory crackle rate or crackles per breath.
 
     Attributes
     ----------
@@ -174,8 +177,8 @@ class NOCBCThresholdClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: ArrayLike) -> FloatArray:
         """Return the logistic function of the decision function.
 
-        It is 0.5 at the cut-off and ranks rows correctly, but is not calibrated;
-        ``CalibratedClassifierCV`` does that.
+        The value is 0.5 at the cut-off, and puts the rows in the right order, but it is
+        not a calibrated probability. To get one, use ``CalibratedClassifierCV``.
 
         Parameters
         ----------

@@ -45,32 +45,40 @@ def make_ipf_pipeline(
 ) -> Pipeline:
     """Make a classifier of patients by the number, rate or profile of their crackles.
 
-    Its rows are patients, from ``group_by_patient``. The first step is
-    ``"average"`` and the last ``"classify"``, and the counter's parameters are under
-    ``average__transformer__``.
+    Each row of ``X`` is a patient, as ``group_by_patient`` makes them. The first step,
+    ``"average"``, measures each recording and averages the results for each patient.
+    The last step, ``"classify"``, gives the label. The names of the measuring steps'
+    parameters start with ``average__transformer__``.
 
     Parameters
     ----------
     method : {"adaptive", "hee", "published"}, default="adaptive"
-        ``"adaptive"`` counts with the step ``"detect"``, an ``AdaptiveDetector``.
-        ``"hee"`` has the steps ``"filter"`` (whitening), ``"separate"`` (IEM-FD) and
-        ``"detect"`` (HEE against the background), set for real sound.
-        ``"published"`` is the chain of Pal (2021), with the same three names and the
-        waveform rules as the detector.
+        How the crackles are found.
+
+        - ``"adaptive"`` uses the trained networks of ``AdaptiveDetector``, as the step
+          ``"detect"``.
+        - ``"hee"`` whitens the sound (``"filter"``), separates it with IEM-FD
+          (``"separate"``) and applies ``HEEDetector`` (``"detect"``), with settings
+          that suit real recordings.
+        - ``"published"`` is the method of Pal (2021). Its steps have the same three
+          names, but it does not whiten, and its detector is ``WaveformDetector``.
     features : {"count", "rate", "profile"}, default=None
-        None means ``"rate"`` with ``"hee"``, and else ``"count"``.
-        ``"rate"``, which we recommend, puts a cut-off on the patient's mean
-        ``"inspiratory_crackle_rate"``.
-        ``"count"`` puts a cut-off on the patient's mean crackles per breath. With
-        ``"adaptive"`` that is the expected count, the sum of the candidates'
-        probabilities, which leaves no parameter to search.
-        ``"profile"`` averages ``FeatureExtractor("crackle_profile")``, fills its gaps
-        (``"impute"``), standardises it (``"scale"``) and fits a logistic regression
-        with ``C=0.1``, a penalty for some tens of patients. Its weights are
-        ``model[-1].disease_coef_``, named by ``model[:-1].get_feature_names_out()``.
+        What the patients are classified by. We recommend ``"rate"``. None means
+        ``"rate"`` with ``method="hee"``, and ``"count"`` with the other methods.
+
+        - ``"rate"`` learns a cut-off on ``"inspiratory_crackle_rate"``, the number of
+          crackles in a second of inspiration.
+        - ``"count"`` learns a cut-off on the crackles per breath. With ``"adaptive"``,
+          this is the expected count, in which each candidate adds its probability.
+        - ``"profile"`` uses the timing and shape of the crackles, from
+          ``FeatureExtractor("crackle_profile")``. It fills in missing values
+          (``"impute"``), standardises the columns (``"scale"``) and fits a logistic
+          regression. Its penalty, ``C=0.1``, suits some tens of patients. The weights
+          are ``model[-1].disease_coef_``, and their names are
+          ``model[:-1].get_feature_names_out()``.
     artefacts : bool, default=True
-        Whether the first step is ``"artefacts"``, an ``ArtefactDetector``. The
-        published chain never has it.
+        Whether each recording first goes through an ``ArtefactDetector``, as the step
+        ``"artefacts"``. With ``method="published"`` it never does.
     pos_label : int, float, bool or str, default=None
         The label of the disease, as in ``NOCBCThresholdClassifier``.
     sample_rate : float, default=None
@@ -93,7 +101,8 @@ def make_ipf_pipeline(
     >>> from sklearn_crackles.datasets import make_ipf_cohort
     >>> cohort = make_ipf_cohort(6, n_sites=2, random_state=0)
     >>> patients, labels = group_by_patient(cohort.data, cohort.target, cohort.patient)
-    >>> make_ipf_pipeline().fit(patients, labels).predict_proba(patients).shape
+    >>> model = make_ipf_pipeline(features="rate").fit(patients, labels)
+    >>> model.predict_proba(patients).shape
     (6, 2)
     """
     transformer = make_counter(method, memory=memory, artefacts=artefacts)
@@ -137,15 +146,17 @@ def make_sound_classifier(
 ) -> Pipeline:
     """Make a classifier of cycles or recordings, for two classes or more.
 
-    The steps are ``"features"`` (both kinds of crackle scores, the transients and the
-    tonality of ``FeatureExtractor``), ``"rank"``, ``"weigh"`` (which shrinks the
-    features that say little on their own) and ``"classify"`` (a logistic regression).
-    It comes unfitted, and is set for few patients. With many, search ``weigh__power``
-    from 6 down to 0, and ``classify__C``.
+    The step ``"features"`` is a ``FeatureExtractor`` that measures crackle scores,
+    short peaks and tonality. ``"rank"`` replaces each feature by its rank, ``"weigh"``
+    scales down the features that say little about the label on their own, and
+    ``"classify"`` is a logistic regression. You must train the pipeline yourself. Its
+    defaults suit a study with few patients. If you have many, search ``classify__C``,
+    and ``weigh__power`` from 6 down to 0.
 
-    A class named "normal" weighs at most as much as all others together, and those keep
-    their proportions, which suits the ICBHI score. Without such a class, or with
-    ``classify__class_weight="balanced"``, all classes weigh the same.
+    If a class is named "normal", it gets at most half of the total weight in training,
+    and the other classes share the rest in proportion to their sizes. That suits the
+    ICBHI score. If there is no such class, or if you set
+    ``classify__class_weight="balanced"``, every class gets the same weight.
 
     Parameters
     ----------

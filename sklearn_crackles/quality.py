@@ -77,39 +77,43 @@ def quality_report(
     Returns
     -------
     DataFrame
-        A row for each recording, under the index of ``X``: its ``name``, seven flags,
-        ``ok`` if none is raised and nothing needs repair, and the measures behind them.
+        A row for each recording, under the index of ``X``. It has the recording's
+        ``name``, the seven flags below, and the measures from which they come. ``ok``
+        is True if no flag is raised and nothing needs repair.
 
-        - ``too_quiet``: ``level``, the upper quartile of the RMS between 200 and
-          1,000 Hz, is under -75 dB. This measures level. Full scale is 1, or 32,768
-          if a sample exceeds 2.
-        - ``clipped``: ``clipped_share``, the share of samples in flat runs at either
-          extreme, is over 0.001.
-        - ``no_breathing``: ``BreathCycleDetector()`` finds no breath. In a clip under
-          8 s, it is enough that it hears part of one.
-        - ``handling_noise``: the spans that ``ArtefactDetector`` calls handling, cough
-          or speech fill over 0.2 of the recording (``burst_share``), or over 0.25 of
-          its worst 5 s (``stray_share``). Bursts between inspirations can fill that
-          share too, though they stay in the count, since they may be crackles. What a
-          user has marked counts towards neither, and both shares are 0 if the user
-          has corrected the spans of an export, or given an empty list.
-        - ``implausible_rate``: ``breathing_rate``, in breaths a minute, is under 6 or
-          over 60. It is that of the marked breaths if there are any, and NaN with no
-          breath. Infants can breathe faster.
-        - ``unclear_breaths``: no breaths are marked, and ``breath_clarity``, the mean
-          probability that the detector gives to the phase that it chose, is under 0.55.
-        - ``steady_noise``: ``breath_to_noise``, by which the loudest twentieth of the
-          breath tops the quietest tenth of the sound between 400 and 1,500 Hz, is under
-          9 dB. Hiss or a phone's buzz then hides crackles.
+        - ``too_quiet``: ``level`` is under -75 dB. It is the upper quartile of the RMS
+          between 200 and 1,000 Hz, relative to full scale, so it depends on the gain.
+          Full scale is taken to be 1, or 32,768 if any sample exceeds 2.
+        - ``clipped``: ``clipped_share`` is over 0.001. It is the share of the samples
+          that lie in flat runs at the sound's highest or lowest value.
+        - ``no_breathing``: ``BreathCycleDetector()`` finds no breath. A clip of under
+          8 s is not flagged if part of a breath can be heard.
+        - ``handling_noise``: ``burst_share`` is over 0.2, or ``stray_share`` is over
+          0.25. The first is the share of the recording that ``ArtefactDetector`` calls
+          handling, cough or speech. The second is that share in the worst 5 s, or the
+          share of short bursts between inspirations if that is greater. Such bursts
+          may be crackles, so the detectors still count them. Stretches that you marked
+          as artefacts count towards neither share. Both shares are 0 if you corrected
+          the artefacts of an exported label file, or gave an empty list of artefacts.
+        - ``implausible_rate``: ``breathing_rate`` is under 6 or over 60 breaths a
+          minute, although infants can really breathe faster. The rate comes from the
+          marked breaths if there are any, and is NaN if there is no breath.
+        - ``unclear_breaths``: no breaths are marked, and ``breath_clarity`` is under
+          0.55. It is the mean probability that the breath detector gives to the phase
+          that it chose.
+        - ``steady_noise``: ``breath_to_noise`` is under 9 dB, so hiss or a phone's buzz
+          may hide crackles. It says how much louder the breath sound is in the loudest
+          5% of the time than the sound is in the quietest 10%, from 400 to 1,500 Hz.
 
-        ``rhythm`` is the autocorrelation of the loudness at the best breathing period,
-        or NaN under 8 s. It raises no flag.
+        ``rhythm`` says how regularly the loudness repeats, as its autocorrelation at
+        the best length of breath. It raises no flag, and is NaN for under 8 s of sound.
 
-        Five columns tell what ``ArtefactDetector`` does.
-        ``usable_share`` is the share of time outside artefacts and digital silence.
-        ``hum_removed`` and ``dropouts_mended`` flag its repairs, with the
+        Five columns say what ``ArtefactDetector`` would do. ``usable_share`` is the
+        share of the time outside artefacts and digital silence. ``hum_removed`` and
+        ``dropouts_mended`` say which repairs are needed, and come with the
         ``hum_frequency`` in hertz and ``n_dropouts``. The level and the breaths are
-        those of the repaired, usable sound. Give this function the sound as recorded.
+        measured after these repairs, in the usable sound. Give this function the sound
+        as it was recorded, without any filter.
 
     Examples
     --------

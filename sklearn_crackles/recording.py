@@ -39,13 +39,14 @@ class Recording:
     inspiration_end : array-like of shape (n_cycles,), default=None
         When inspiration ends in each marked breath, in seconds; NaN if unknown.
     source : Recording, default=None
-        The sound that this one was separated from. Separators set it. Where that
-        sound was whitened, its own ``source`` is the sound as it was before.
+        The sound that this one was separated from. Separators set it. If that sound had
+        been whitened, its own ``source`` is the sound before whitening.
     crackles : CrackleEvents or array-like of shape (n_crackles,), default=None
         Marked crackles, or their onsets in seconds. A detector's ``transform`` counts
-        these instead of its own, so an empty list says that there are none. Of a
-        detector's result or an exported label file, only the corrections act: what was
-        deleted counts 0, and what was added 1.
+        these instead of its own, so an empty list says that there are none. If the
+        crackles come from a detector or from an exported label file, only your
+        corrections are used. A crackle that you deleted is not counted, one that you
+        added counts as 1, and the detector judges the rest anew.
     artefacts : array-like of shape (n_artefacts, 2), default=None
         Start and end of each span to leave out, in seconds. Separators and detectors
         do not hear it, and its time is not counted. ``ArtefactDetector`` adds no span

@@ -19,12 +19,13 @@ class ArtefactDetector(SoundStep):
     speech, beeps, clipping and silence as ``artefacts``, which later steps skip. A
     recording that needs no repair keeps its samples exactly.
 
-    A user's marks win: no span is added to a recording that has ``artefacts``, even an
-    empty list, or whose crackles were all marked by hand. It is still repaired.
+    If you have marked a recording's ``artefacts`` yourself, even as an empty list, the
+    step adds none. Nor does it if you marked all the crackles by hand. It still repairs
+    hum and dropouts in such a recording.
 
-    A sound is taken for noise only if it is louder than what comes back with most
-    breaths. So faint rubbing is missed, and so is noise in most breaths or in a clip of
-    one breath.
+    A sound is taken for noise only if it is louder than the level that most of the
+    recording's breaths reach. The step therefore misses faint rubbing, noise that
+    occurs in most breaths, and noise in a clip of a single breath.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ class ArtefactDetector(SoundStep):
         )
 
     def detect(self, X: Signals) -> list[Artefacts]:
-        """Find the spoiled stretches of each recording, whatever is marked on it.
+        """Find the spoiled stretches of each recording, ignoring any marks on it.
 
         Parameters
         ----------
@@ -66,8 +67,9 @@ class ArtefactDetector(SoundStep):
         Returns
         -------
         list of Artefacts
-            For each recording, ``start`` and ``end`` in seconds and ``kind``, and
-            what ``transform`` repairs.
+            For each recording, the ``start`` and ``end`` of each stretch in seconds,
+            and its ``kind``. ``hum_frequency`` and ``n_dropouts`` say what
+            ``transform`` would repair.
         """
         return self._map(self._find, X)
 

@@ -61,9 +61,9 @@ class _Tracking(NamedTuple):
 def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
     """Find the breaths of one signal, at 7.5 to 100 a minute.
 
-    For each of 20 periods, the loudness of six bands is aligned with a typical breath
-    and then with the recording's own. The period wins that fits best and at which
-    the loudness correlates with itself.
+    The method tries 20 lengths of breath. For each, it aligns the loudness of six
+    frequency bands with a typical breath, and then with the recording's own average
+    breath. It chooses the length that fits best and at which the loudness repeats.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ def adaptive_cycles(x: FloatArray, sample_rate: float) -> BreathCycles:
     Returns
     -------
     BreathCycles
-        The breaths; none in steady noise, or in a clip of one or two.
+        The breaths. None are found in steady noise, or in a clip of one or two breaths.
     """
     duration = len(x) / sample_rate
     is_clip = duration <= _CLIP

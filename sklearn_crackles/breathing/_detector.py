@@ -14,19 +14,21 @@ from ._published import published_cycles
 class BreathCycleDetector(SoundStep):
     """Find breath cycles in the sound alone.
 
-    After a separator it listens to the sound as it was before separation.
-    ``transform`` marks the cycles on each recording that has none marked yet.
+    ``transform`` returns the recordings with their breaths marked, and keeps any
+    breaths that were marked already. After a separator, it uses the sound as it was
+    before separation.
 
     Parameters
     ----------
     method : {"learned", "adaptive", "published"}, default="learned"
-        ``"learned"`` follows the phase of the breath with a small network, and finds
-        none where it hears no breathing. ``"adaptive"``, the default of version 0.1.0,
-        aligns the loudness of six bands with a typical breath. Both find the rate
-        themselves, from about 8 to 90 breaths a minute, and count a breath at either
-        end if four fifths of it were recorded.
-        ``"published"`` is chapter 9 of Pal (2021): peaks and valleys of the clipped,
-        low-passed second derivative. It expects phases of about a second.
+        ``"learned"`` follows the phase of the breath with a small neural network, and
+        finds no breaths where it hears no breathing. ``"adaptive"`` aligns the loudness
+        of six frequency bands with a typical breath. Both work from about 8 to 90
+        breaths a minute. They count a breath at the start or end of the recording if
+        four fifths of it were recorded. ``"published"`` follows chapter 9 of Pal
+        (2021). It makes an envelope by clipping and low-pass filtering the sound's
+        second derivative, and reads the phases from its peaks and valleys. It expects
+        each phase to last about a second.
     cutoff : float, default=1.2
         Edge of the published method's low-pass, in hertz. The thesis uses 1.2 for
         patients and 1.0 for healthy people.
@@ -50,9 +52,9 @@ class BreathCycleDetector(SoundStep):
         self.cutoff = cutoff
 
     def detect(self, X: Signals) -> list[BreathCycles]:
-        """Find the full breaths of each recording, whatever breaths are marked on it.
+        """Find the full breaths of each recording, ignoring any that are marked.
 
-        Its artefacts and its digital silence are not listened to.
+        Artefacts and digital silence are skipped.
 
         Parameters
         ----------

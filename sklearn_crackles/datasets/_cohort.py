@@ -78,9 +78,9 @@ def make_ipf_cohort(
     n_patients : int, default=40
         Number of patients; every second one has IPF.
     differ_in : {"count", "profile"}, default="count"
-        With ``"count"``, those with IPF have more and finer crackles, and all
-        crackles are late. With ``"profile"``, each patient with IPF has about as many
-        as the patient before, but they are later and finer than in the other group.
+        With ``"count"``, the patients with IPF have more and finer crackles, and in
+        both groups the crackles come late in inspiration. With ``"profile"``, both
+        groups have about as many crackles, but those of IPF are later and finer.
     n_sites : int, default=3
         Recordings of each patient at a visit.
     n_visits : int, default=1

@@ -240,7 +240,8 @@ def load_icbhi(
         - ``split``: the official "train" or "test", or "unknown" without its list.
         - ``patient_split``: the same, with patients who are on both sides moved
           wholly to "train".
-        - ``reassembled``: named in a ``reassembled.lst``, so flat between cycles.
+        - ``reassembled``: whether a file ``reassembled.lst`` lists the recording as put
+          together from its cycles, so that it has no sound between them.
         - For cycles, ``start`` and ``end``; for recordings, ``spans`` and
           ``span_labels``. Times are in seconds.
     """
@@ -338,8 +339,9 @@ def load_sprsound(
         breath has one, so whole recordings come unmarked. A stretch that overruns
         the audio is clipped, with a warning.
     include_poor_quality : bool, default=False
-        Whether to keep "Poor Quality" recordings. They are not negatives: their
-        ``target`` is "poor quality". So is that of a recording with no label at all.
+        Whether to keep the recordings labelled "Poor Quality", and those with no label
+        at all. Their ``target`` is "poor quality", which does not mean that they are
+        free of crackles.
     target_rate : float, default=None
         Rate to resample to, in hertz.
 

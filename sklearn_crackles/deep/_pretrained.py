@@ -33,8 +33,8 @@ class PretrainedFeatures(TableStep):
     model : str, path-like or sequence of them, default=Whisper tiny and ResNet-50
         A Whisper, ResNet, ViT or DINOv2, by its Hugging Face id or its folder. Only its
         ``config.json`` and its safetensors are read, and they are downloaded once. No
-        code from the hub is run. Several give their columns side by side: neither half
-        of the default is the better on every stethoscope.
+        code from the hub is run. If you give several, their columns are joined. The
+        default joins two, because each does better than the other on some stethoscopes.
     layers : int or sequence of int, default=None
         The layers to describe, counted from 1; those of a ResNet are its stages. Later
         ones are not run. None means 1 and 2, or 2 and 4 for ViT and DINOv2.
@@ -45,8 +45,9 @@ class PretrainedFeatures(TableStep):
     Attributes
     ----------
     revision_ : str or tuple of str
-        The commit of each model, or a digest of its folder. A pickle holds this and no
-        weights. Until it is fitted again, the step uses these weights and no others.
+        The version of each model's weights: its commit on the hub, or a checksum of its
+        folder. The step uses this version until it is fitted again. A pickle holds the
+        version, but not the weights.
 
     Examples
     --------

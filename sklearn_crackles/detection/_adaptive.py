@@ -130,41 +130,46 @@ def _events(
 
 
 class AdaptiveDetector(AdaptationMixin, BaseDetector):
-    r"""Detect crackles against their own surroundings, and adapt to yours if asked.
+    r"""Detect crackles with small trained networks, which can adapt to your data.
 
-    The sound is whitened, and every peak that stands out from its own 100 ms is a
-    candidate. Each candidate then gets a score from 0 to 1, with weights that were
+    The sound is whitened, and every peak that stands out from the surrounding 100 ms is
+    a candidate. Each candidate then gets a score from 0 to 1, with weights that were
     learned from public recordings and simulated crackles. It needs no filter or
     separator, and does best on whole recordings of several breaths. Coughs, speech and
     mains buzz mislead it, so put ``ArtefactDetector`` before it.
 
     With ``adaptation``, ``fit`` learns a correction to the scores from your labels and
-    your marked crackles. A detector that is fitted to a diagnosis counts whatever marks
-    that diagnosis, which can be the room or the device. Record both groups alike, and
-    judge it only on patients that the fit did not see.
+    your marked crackles. A detector that learns from diagnoses counts any sound that is
+    more common in the ill group, even one that comes from the room or the device.
+    Record both groups alike, and judge it only on patients that the fit did not see.
 
     Parameters
     ----------
     sensitivity : float, default=0.5
-        Candidates with a score of at least ``1 - sensitivity`` are crackles. Higher
-        finds more, and more false ones; search 0.1 to 0.9. With 1, ``detect`` gives
-        every candidate. The expected counts do not depend on it.
+        Candidates with a score of at least ``1 - sensitivity`` are crackles. A higher
+        value finds more crackles, but also more false ones. Search 0.1 to 0.9. With 1,
+        ``detect`` gives every candidate. The inspiratory crackle rate and the expected
+        counts do not depend on it.
     model : {"network", "linear"}, default="network"
         With ``"network"``, small neural networks judge each candidate by its shape,
         its neighbours and the same moment in other breaths, and the score acts as
-        its probability. ``"linear"`` is the scorer of version 0.1.0,
-        :math:`\sigma(b + \sum_k w_k \log r_k)` of ten ratios :math:`r_k`, which
-        only ranks the candidates and counts much of the rubbing on adult chests.
+        its probability. ``"linear"`` uses a simple formula instead,
+        :math:`\sigma(b + \sum_k w_k \log r_k)`, where the :math:`r_k` are ten ratios
+        that describe the candidate. Its scores put the candidates in order but are not
+        probabilities, and it counts much of the rubbing on adult chests as crackles.
     adaptation : float, default=0
-        How far ``fit`` may move the scores. 0 learns nothing and needs no fit, and 1
-        suits some tens of patients; search 0, 1 and 3. Above 0, ``fit_transform``
-        cross-fits by patient.
+        How strongly ``fit`` may correct the scores. With 0, nothing is learned and you
+        need not call ``fit``. A value of 1 suits some tens of patients. Search 0, 1 and
+        3. Above 0, ``fit_transform`` measures each patient with a detector that was
+        fitted to other patients.
     pos_label : int, float, bool or str, default=None
-        The label that means more crackles, for ``adaptation``. By default it is the
-        greater of two numbers, or the other name when one reads like "control", or else
-        the class that crackles more. If 0 crackles clearly more than 1, it is 0, with a
-        warning: an ensemble may have recoded the labels. There is also a warning
-        whenever the class that is taken for the disease crackles clearly less.
+        The label of the disease, for which ``adaptation`` learns to count more
+        crackles. If the labels are numbers, the default is the greater one. If they are
+        names and one reads like "control", the default is the other name. Otherwise it
+        is the class with more crackles. If class 0 has clearly more crackles than class
+        1, an ensemble may have recoded the labels, so the default is then 0, with a
+        warning. You also get a warning whenever the class that is taken for the disease
+        has clearly fewer crackles than the other.
     %(counting)s
     %(common)s
 

@@ -37,27 +37,38 @@ _SHORTEST_SPAN = 0.006
 
 _COUNTING_PARAMETERS = """\
 measures : str or sequence of str, default=("crackles_per_breath",)
-    The columns of ``transform``. ``"all"`` gives the eight ``"crackles_per_breath"``,
-    ``"crackles_per_second"``, ``"n_crackles"``, ``"n_breaths"``,
-    ``"inspiratory_crackles_per_breath"``, ``"fine_share"``, ``"median_idw"`` and
-    ``"median_2cd"`` (in seconds). The last three are NaN without crackles, and the
-    inspiratory count is NaN where the end of inspiration is unknown.
-    Four more can be named: ``"breathing_rate"``, in breaths a minute, and
-    ``"expected_crackles_per_breath"`` and ``"expected_crackles_per_second"``, which
-    add up the scores of all candidates. A marked crackle, or one with no score,
-    counts 1. ``"inspiratory_crackle_rate"`` is the median over the breaths of the
-    expected crackles in a second of inspiration, so it does not grow with slow
-    breathing. If marked breaths have no inspirations, those that ``breath_detector``
-    finds in them are used; with none at all it is NaN, with a warning.
+    The columns of ``transform``. Give one or more of these names.
+
+    - ``"inspiratory_crackle_rate"``, which we recommend: the crackles in a second
+      of inspiration, as the median over the breaths. It adds up the scores of all
+      candidates, and does not grow with slow breathing. If you marked breaths
+      without their phases, ``breath_detector`` finds the inspirations in them. If
+      there is no inspiration, the rate is NaN, with a warning.
+    - ``"crackles_per_breath"``: the mean number of crackles in a full breath.
+    - ``"inspiratory_crackles_per_breath"``: the same, counting only those in
+      inspiration. It is NaN if the end of inspiration is unknown.
+    - ``"crackles_per_second"``: the crackles in a second of usable sound.
+    - ``"expected_crackles_per_breath"`` and ``"expected_crackles_per_second"``:
+      counts that add up the scores of all candidates, as the rate does. A crackle
+      that you marked, or one that has no score, counts as 1.
+    - ``"n_crackles"`` and ``"n_breaths"``: the numbers in the whole recording.
+    - ``"breathing_rate"``: the breaths in a minute.
+    - ``"fine_share"``: the share of the crackles that are fine.
+    - ``"median_idw"`` and ``"median_2cd"``: the median initial deflection width and
+      two-cycle duration, in seconds. Like the share, they are NaN without crackles.
+
+    ``"all"`` gives eight of these. It leaves out the inspiratory rate, the two
+    expected counts and the breathing rate, which you must ask for by name.
 breath_detector : BreathCycleDetector, default=None
     Finds the breaths of a recording that has no marked cycles, in the sound as it
     was before separation. None means ``BreathCycleDetector()``.
 fine_limit : float, default=0.0075
     A crackle is fine if its 2CD is under this, in seconds. Some authors use 0.010.
 output : {"table", "sound"}, default="table"
-    With ``"sound"``, ``transform`` passes each sound on with its crackles marked, and
-    its breaths too if ``breath_detector`` is given. Only the crackles are marked, not
-    the other candidates, so an expected count in a later step equals the count."""
+    With ``"sound"``, ``transform`` returns each recording with its crackles marked,
+    for a later step to use. If ``breath_detector`` is given, the breaths are marked
+    too. Only the accepted crackles are passed on, and not the other candidates, so an
+    expected count in a later step equals the plain count."""
 
 
 class BaseDetector(TableStep):
@@ -111,7 +122,7 @@ class BaseDetector(TableStep):
         """Find all the candidates in a clear sound."""
 
     def detect(self, X: Signals) -> list[CrackleEvents]:
-        """Find the crackles of each recording, whatever crackles are marked on it.
+        """Find the crackles of each recording, ignoring any crackles marked on it.
 
         Its artefacts and its digital silence are skipped.
 

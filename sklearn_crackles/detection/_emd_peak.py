@@ -58,11 +58,13 @@ def detect_emd_peaks(
 class EMDPeakDetector(BaseDetector):
     """Detect crackles as energy peaks of an intrinsic mode function.
 
-    The sound is sifted with Rilling's stopping rule. The chosen IMF is squared and
-    smoothed; its highest peak is the middle of a crackle, and the search repeats on
-    both sides down to a threshold (Ferreira et al.). The threshold is relative to the
-    recording, so some crackles are found in any sound. The envelopes are continued past
-    the ends of the sound by mirrored extrema, not by the paper's rule of slopes.
+    This is the method of Ferreira et al. Empirical mode decomposition, with Rilling's
+    stopping rule, splits the sound into intrinsic mode functions (IMFs). The chosen IMF
+    is squared and smoothed, and its highest peak is taken for the middle of a crackle.
+    The search then repeats on both sides of that peak, until the peaks fall below a
+    threshold. The threshold is relative to the recording, so some crackles are found in
+    any sound. To continue the envelopes past the ends of the sound, we mirror the
+    outermost extrema, where the paper uses slopes.
 
     Parameters
     ----------
@@ -79,8 +81,8 @@ class EMDPeakDetector(BaseDetector):
         The sound is resampled to this rate, in hertz, so that an IMF's number means
         the same band in every recording. None keeps its own rate.
     max_sifts : int, default=20
-        Sifts after which an IMF is taken as it is. Long sounds seldom meet Rilling's
-        rule everywhere at once.
+        The most times that the envelopes' mean is subtracted to extract one IMF. The
+        limit is needed because a long sound seldom meets Rilling's rule everywhere.
     %(counting)s
     %(common)s
     """

@@ -37,23 +37,26 @@ def detect_fractal(
 class FractalDetector(BaseDetector):
     r"""Detect crackles as peaks of Katz's fractal dimension.
 
-    The dimension of a sliding window is peeled of its peaks, those above
-    :math:`1 + \mathrm{SD}`, until the rest settles (Hadjileontiadis and Rekanos;
-    section 4.3 of Pal 2021). Each peeled stretch is a crackle. The threshold is
-    relative to the recording, so some are found in any sound. Hiss raises the
-    dimension too: put ``LungSoundFilter`` first if there is any.
+    The dimension is computed in a sliding window. Its peaks, the values above
+    :math:`1 + \mathrm{SD}`, are removed repeatedly until what remains stops changing
+    (Hadjileontiadis and Rekanos; section 4.3 of Pal 2021). Each removed stretch is a
+    crackle. The threshold is relative to the recording, so some crackles are found in
+    any sound. Hiss raises the dimension too, so put ``LungSoundFilter`` first if there
+    is any.
 
     Parameters
     ----------
     window_length : float, default=0.006
         Window of the fractal dimension, in seconds.
     beta3 : float, default=0.01
-        Stopping level of the peeling; lower finds more. The absolute rule acts
-        below about 1e-7.
+        Peaks are removed until the energy of what remains changes by less than this. A
+        lower value finds more crackles. With ``stopping="absolute"``, only values below
+        about 1e-7 matter.
     stopping : {"absolute", "relative"}, default="absolute"
-        With ``"relative"``, ``beta3`` acts between 1e-3 and 0.5.
+        ``"absolute"`` is the published rule. With ``"relative"``, ``beta3`` is a share
+        of the energy at the start, and its useful range is 1e-3 to 0.5.
     max_iterations : int, default=100
-        Cap on the peeling; reaching it gives a ``ConvergenceWarning``.
+        The most passes of removing peaks. Reaching it gives a ``ConvergenceWarning``.
     %(counting)s
     %(common)s
     """

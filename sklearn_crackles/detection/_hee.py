@@ -134,13 +134,14 @@ class HEEDetector(BaseDetector):
     Parameters
     ----------
     m_f : float, default=0.025
-        Threshold, in units of the reference. With ``"peak"`` it is below 1, and the
-        paper tries 0.01 to 0.03. With ``"background"`` it exceeds 1; search 5 to 20.
+        The threshold, as a multiple of the reference. With ``"peak"`` it must be below
+        1, and the paper tries 0.01 to 0.03. With ``"background"`` it must exceed 1, so
+        the default cannot be used. Start with 9, and search 5 to 20.
     reference : {"peak", "background"}, default=None
-        ``"peak"`` is the published :math:`\max H`. ``"background"`` is the median of
-        :math:`H` over the surrounding 100 ms. After a separator it is taken from the
-        sound that went into the separator. None means ``"peak"``, but warns if a
-        recording lasts over 5 s.
+        What the threshold is relative to. ``"peak"`` is the published :math:`\max H`.
+        ``"background"`` is the median of :math:`H` over the surrounding 100 ms. After a
+        separator it is taken from the sound that went into the separator. None means
+        ``"peak"``, but warns if a recording lasts over 5 s.
     min_width : float, default=0.0011
         Narrower peaks are dropped, in seconds.
     min_separation : float, default=0.0075

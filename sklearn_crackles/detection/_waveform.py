@@ -35,7 +35,8 @@ def detect_waveform(
 ) -> CrackleEvents:
     """Verify the crackles of one signal; see :class:`WaveformDetector`.
 
-    ``source`` is the sound that ``x`` was separated from, which has the background.
+    ``source`` is the sound that ``x`` was separated from. ``min_contrast`` compares
+    each crackle with the background of that sound.
     """
     x = np.asarray(x, dtype=np.float64)
     if np.ptp(x) == 0:
@@ -136,7 +137,9 @@ class WaveformDetector(BaseDetector):
     9. IDW is under ``max_idw``.
 
     None of these asks how loud the crackle is, so ripples of real breath sound pass.
-    ``min_contrast`` adds a tenth rule, which is ours.
+    ``min_contrast`` adds our tenth rule, that a crackle must be much louder than the
+    sound around it. IDW is the initial deflection width, LDW the largest deflection
+    width, and 2CD the two-cycle duration.
 
     Parameters
     ----------
@@ -150,9 +153,10 @@ class WaveformDetector(BaseDetector):
     min_idw_share : float, default=0.125
         Least ratio of IDW to the largest deflection width.
     before_ratio : float, default=1.2
-        Least ratio of the window's mean to that of the five valleys before.
+        The least ratio of the window's mean amplitude to that of the stretch before it,
+        which spans five valleys of the rectified sound.
     after_ratio : float, default=1.0
-        The same for the five valleys after.
+        The same ratio for the stretch after the window.
     min_contrast : float, default=None
         The crackle's energy, the square of its highest peak, must be at least this
         many times the background, as ``HEEDetector`` defines it. Search 6 to 14.

@@ -51,11 +51,11 @@ class Comparison:
 def compare_results(a: Result, b: Result) -> Comparison:
     """Test the difference in AUC between two models on the same patients and splits.
 
-    The variance is DeLong's: it comes from how much better one model ranks each
-    patient than the other does, so repeating the splits does not shrink it. It is
-    raised for the ``instability`` of the fitted models, and for a model that ranks a
-    small group almost without fault. The interval uses Student's t with Welch's
-    degrees of freedom.
+    The variance of the difference is DeLong's. It depends on how the two models differ
+    from patient to patient, so more repeats of the splits do not shrink it. We raise it
+    if the fitted models are unstable (see ``NestedResult.instability``), or if a model
+    ranks a small group almost perfectly. The interval uses Student's t distribution
+    with Welch's degrees of freedom.
 
     Parameters
     ----------
@@ -67,8 +67,8 @@ def compare_results(a: Result, b: Result) -> Comparison:
     Returns
     -------
     Comparison
-        The AUC of ``a`` less that of ``b``, its p-value, and its interval at the
-        level of ``a``.
+        The AUC of ``a`` minus that of ``b``, with its p-value and its interval. The
+        interval has the same confidence level as ``a``.
 
     Examples
     --------

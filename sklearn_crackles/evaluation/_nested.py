@@ -49,7 +49,7 @@ def nested_cross_validate(
     random_state: Any = 0,
     verbose: int = False,
 ) -> NestedResult:
-    """Estimate how well a search would do on new patients.
+    """Estimate how well a model, tuned or not, would do on new patients.
 
     Patients are split into stratified folds, several times over. For each fold, the
     parameters are chosen by AUC in an inner cross-validation of the other patients,
@@ -69,15 +69,16 @@ def nested_cross_validate(
     y : array-like of shape (n_rows,)
         Two labels; a patient must have only one.
     groups : array-like of shape (n_rows,), default=None
-        The patient of each row. A patient's score is the mean over their rows,
-        skipping rows of NaN, and the model's own threshold gives their label. A step
-        whose ``fit`` takes ``groups`` gets them.
+        The patient of each row. A patient's score is the mean of their rows' scores,
+        and rows that are NaN are skipped. The model's own threshold turns that score
+        into a label. ``groups`` is also passed to each step whose ``fit`` accepts it.
     param_grid : dict or list of dict, default=None
-        As in ``GridSearchCV``, but the end of a name, such as ``"m_f"`` or
-        ``"detect__m_f"``, will do if only one parameter fits; the result has the full
-        names. A step that is swapped for ``"passthrough"`` is tried once, without its
-        parameters. Of tied candidates the first wins. There is a warning if the
-        search is not clearly better than chance.
+        The values to search, as in ``GridSearchCV``. The end of a name, such as
+        ``"m_f"`` or ``"detect__m_f"``, is enough if only one parameter ends that way.
+        The result gives the full names. If the grid replaces a step by
+        ``"passthrough"``, that step's parameters are not varied for that choice. If
+        several settings tie, the first is chosen. You get a warning if the search is
+        not clearly better than chance.
     pos_label : int, float, bool or str, default=None
         The label of the disease. By default that of the classifier, or the greater of
         two numbers, or the other name when one reads like "non-IPF" or "control".
@@ -85,8 +86,9 @@ def nested_cross_validate(
         Outer folds; each class needs at least this many patients. A splitter is
         given one row for each patient, in order of first appearance.
     n_repeats : int, default=10
-        Times to split, if ``cv`` is a number. With a multiple of ``cv``, every patient
-        with the disease is held out equally often with every patient without.
+        How often to repeat the cross-validation with new folds, if ``cv`` is a number.
+        If this is a multiple of ``cv``, each patient with the disease shares a test
+        fold equally often with each patient without it.
     inner_cv : int or splitter, default=3
         Inner folds.
     confidence : float, default=0.95

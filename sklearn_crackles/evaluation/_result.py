@@ -50,12 +50,12 @@ class _Performance:
 
     @property
     def auc(self) -> float:
-        """Share of case-control pairs, each under one model, that are ranked right."""
+        """Share of the case-control pairs within a fold where the case is higher."""
         return self._pairs.auc
 
     @property
     def auc_interval(self) -> tuple[float, float]:
-        """Score interval of the AUC, whose variance follows the data."""
+        """Confidence interval of the AUC."""
         return self._pairs.interval(self.confidence, self.instability)
 
     @property
@@ -68,7 +68,7 @@ class _Performance:
 
     @property
     def sensitivity(self) -> float:
-        """Share of the patients with the disease whom one fitted model finds."""
+        """Share of the ill patients who are found, as a mean over the repeats."""
         return float(self._decisions[1, 1] / self._decisions[1].sum())
 
     @property
@@ -174,11 +174,12 @@ class NestedResult(_Performance):
     Attributes
     ----------
     predictions : DataFrame
-        A row for each patient: ``patient``, ``label``, the ``fold`` of the first
-        repeat, and over the repeats the median ``score`` (above 0 means disease),
-        the label most often ``predicted`` and the mean ``probability`` of the disease
-        (NaN if the classifier gives none). These sum up several models, so take no
-        AUC, sensitivity or specificity from them.
+        A row for each patient, with ``patient``, ``label`` and the ``fold`` of the
+        first repeat. Three columns summarise the repeats. ``score`` is the median
+        score, which is above 0 for the disease. ``predicted`` is the most frequent
+        label. ``probability`` is the mean probability of the disease, or NaN if the
+        classifier gives none. These columns combine several fitted models, so do not
+        compute an AUC, sensitivity or specificity from them.
     pos_label : int, float, bool or str
         The label of the disease.
     chosen_params : list of dict
@@ -197,9 +198,9 @@ class NestedResult(_Performance):
         The columns of ``predictions`` and ``repeat``, for each time that a patient
         was held out. All the measures come from these.
     instability : float
-        From 0, if all the folds' models rank the patients alike, to 1, if their
-        rankings are accidents of the training set. The variance of the AUC is taken
-        to be greater by this share.
+        How much the model depends on its training patients. It is 0 if the models of
+        all folds rank the patients alike, and 1 if their rankings are down to chance.
+        The variance of the AUC is multiplied by ``1 + instability``.
     excluded : dict
         The label of each patient who was left out, because their measure is NaN.
     settings : dict
@@ -239,7 +240,7 @@ class ValidationResult(_Performance):
     confidence : float
         Level of the intervals.
     held_out : DataFrame
-        The same rows as a single ``repeat`` and ``fold``.
+        The rows of ``predictions``, with columns ``repeat`` and ``fold`` that are 0.
     instability : float
         Always 0, since there is one model.
     excluded : dict

@@ -58,17 +58,19 @@ class _Feature(NamedTuple):
 
 
 class FeatureExtractor(TableStep):
-    """Describe each recording by named features, the same number for any length.
+    """Describe each recording, whatever its length, by a row of named features.
 
     Marked artefacts and digital silence are cut out first, also for your own functions.
-    Each family works at a fixed rate of its own, so the recording's does not matter.
-    Those of Mendes et al. are local measures that are pooled over the recording. As
-    published, one knock decides them, so on real sound use ``reference="background"``.
+    Each built-in feature resamples the sound to a fixed rate, so the recording's own
+    sample rate does not matter. The features of Mendes et al. are measured in short
+    windows, and as published, the most extreme window gives the value. In real sound
+    that window often holds a knock, so use ``reference="background"`` there.
 
     Parameters
     ----------
     features : str or sequence, default=("teager", "entropy", "higuchi_fd", "mfcc")
-        Any of these; † marks those that measure level, so depend on the gain.
+        Any of these. With ``reference="peak"``, those marked † measure loudness, and so
+        depend on the recorder's gain.
 
         - ``"crackle_profile"``: 20 columns on the number, timing and shape of the
           crackles marked by hand, or else of those that ``AdaptiveDetector()`` finds,
@@ -78,17 +80,17 @@ class FeatureExtractor(TableStep):
         - ``"teager"`` †, ``"entropy"``, ``"amplitude"`` † and ``"higuchi_fd"``: Teager
           energy, local entropy, magnitude and Higuchi's dimension of the sound.
         - ``"higuchi_fd_nst"``: the dimension of the WPST-NST crackle part.
-        - ``"higuchi_fd_emd"`` and ``"teager_emd"`` †: of the leading IMFs.
-        - ``"higuchi_fd_garch"``: of GARCH residuals, each divided by its fitted
-          standard deviation, where the paper says only "residues". It needs the extra
-          ``garch``.
+        - ``"higuchi_fd_emd"`` and ``"teager_emd"`` †: the dimension and the Teager
+          energy of the sound's first intrinsic mode functions.
+        - ``"higuchi_fd_garch"``: the dimension of the residuals of a GARCH model, each
+          divided by its fitted standard deviation. It needs the extra ``garch``.
         - ``"mfcc"``: mean and standard deviation of MFCCs over 50 to 1,800 Hz.
         - ``"acoustic"``: the 19 features of Pal (2021), Table 19. Its ``rms`` and two
           ``std`` columns measure level. Pal high-passes the sound at 75 Hz first
           (section 8.3.7), so put ``LungSoundFilter()`` before this step.
-        - ``"transients"``: peak rates, quantiles and kurtosis of seven whitened band
-          envelopes, each divided by its running median, and the shape and timing of
-          the peaks.
+        - ``"transients"``: how often short peaks occur in each of seven frequency
+          bands, how far they stand out from the sound around them (quantiles and
+          kurtosis), and their shape and timing.
         - ``"network_scores"``: rates and top values of ``AdaptiveDetector``'s scores,
           whose weights were learned from public recordings.
         - ``"crackle_scores"``: the same for ``AdaptiveDetector(model="linear")``.
@@ -96,17 +98,24 @@ class FeatureExtractor(TableStep):
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
           name and such a function. With a list of names it returns one number each.
     reference : {"peak", "background"}, default="peak"
-        ``"peak"`` is the published pooling, at 11,025 Hz: the highest upper quartile
-        of any window, or for a dimension the lowest lower quartile.
-        ``"background"`` measures Mendes's features (but not GARCH) and the MFCCs in
-        whitened sound, against its surrounding 100 ms, so the gain does not matter.
-        Crackles lower the dimensions and raise the other features. Each is the median
-        over the inspirations, marked or found. Without any, it is that over the marked
-        breaths, or else the whole sound counts as one, with a warning if it is over
-        5 s. Before a separator, put ``LungSoundFilter(whiten=True)``.
+        How the values of short windows become one number for the recording.
+
+        ``"peak"`` is the published way, at 11,025 Hz. It takes the upper quartile of
+        the values in each window, and then the highest of these quartiles. For a
+        dimension, it takes the lowest of the lower quartiles.
+
+        ``"background"`` whitens the sound, and compares each moment with the
+        surrounding 100 ms, so the gain does not matter. It applies to the MFCCs and to
+        the features of Mendes et al., except GARCH. Crackles lower the dimensions and
+        raise the other features. Each feature is the median over the marked or detected
+        inspirations. If there are none, whole marked breaths are used. If there are
+        none of those either, the whole sound counts as one inspiration, with a warning
+        if it lasts over 5 s. If a separator comes before this step, put
+        ``LungSoundFilter(whiten=True)`` before the separator.
     window_length : float, default=512 / 11025
-        The pooling window, in seconds. Windows overlap by half. Against the background
-        it slides, and crackles that are closer than this count as one.
+        The length of the windows that ``reference`` describes, in seconds. With
+        ``"peak"``, they overlap by half. With ``"background"``, the window slides, and
+        crackles that are closer together than this count as one.
     entropy_window : float, default=131 / 11025
         Window of the local entropy, in seconds.
     n_levels : int, default=6
@@ -115,7 +124,8 @@ class FeatureExtractor(TableStep):
         Window of Higuchi's dimension, in seconds. Silence has a dimension of 1, or of 2
         against the background.
     k_max : int, default=10
-        Its largest lag, in steps of 1 / 11,025 s. The paper gives none; 10 is ours.
+        The largest lag of Higuchi's dimension, in steps of 1 / 11,025 s. The paper
+        gives no value, so the default is our choice.
     n_mfcc : int, default=13
         Number of cepstral coefficients, up to 24.
     normalize : bool, default=False

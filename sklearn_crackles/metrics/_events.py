@@ -39,7 +39,10 @@ class MatchScores(NamedTuple):
 
     @property
     def ppv(self) -> float:
-        """Share of the detections that are right. With none, 1 only if none was due."""
+        """Share of the detections that are right.
+
+        If nothing was detected, it is 1 if nothing was marked either, and else 0.
+        """
         if self.n_detected == 0:
             return float(self.n_marked == 0)
         return self.n_matched / self.n_detected

@@ -21,9 +21,10 @@ class QualityFactors(NamedTuple):
     Attributes
     ----------
     reference_under : float
-        RQFU, equation 67: the best that ``estimated_under`` can be.
+        RQFU, equation 67 of Pal (2021). It is the value that ``estimated_under`` has if
+        the crackles are kept whole.
     estimated_under : float
-        EQFU, equation 68. Towards 1, crackles are lost.
+        EQFU, equation 68. It rises towards 1 as more of the crackles is lost.
     reference_over : float
         RQFO, equation 69: ``estimated_over`` if all the noise were kept.
     estimated_over : float
@@ -89,7 +90,9 @@ def quality_factors(
 ) -> QualityFactors:
     """Compute the factors of under- and overestimation (equations 62 to 70).
 
-    Each is one minus an area under a rectified signal, over that under the input.
+    The equations are those of Pal (2021). Each factor is ``1 - a / b``, where ``b`` is
+    the sum of the input's absolute values. ``a`` is the same sum for the true or the
+    separated sound, either during the crackles or between them.
 
     Parameters
     ----------

@@ -48,8 +48,9 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
     makes them. ``X`` may also be a table with a column of such sequences, or with a
     column of recordings for each site, in which empty cells are skipped. Steps that
     learn nothing see one recording at a time, so memory does not grow with the number
-    of files. An ``AdaptiveDetector`` with ``adaptation`` is told whose each recording
-    is, and ``fit_transform`` then measures each patient with a fit to others.
+    of files. If the transformer holds an ``AdaptiveDetector`` with ``adaptation``,
+    ``fit_transform`` measures each patient with a detector that was fitted to other
+    patients.
 
     Parameters
     ----------
@@ -73,8 +74,8 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
     transformer_ : transformer
         The fitted copy of ``transformer``.
     training_audio_ : list
-        Fingerprints of the recordings, by which ``external_validate`` knows them again.
-        They hold neither sound nor names.
+        Fingerprints of the recordings, by which ``external_validate`` recognises a
+        recording that was used in training. They hold neither sound nor names.
 
     Examples
     --------
@@ -120,8 +121,8 @@ class PatientAverage(KeepsIndex, TransformerMixin, BaseEstimator):
         y : array-like of shape (n_patients,), default=None
             Their labels; each recording gets that of its patient.
         groups : array-like of shape (n_patients,), default=None
-            The patient of each row, if the rows are visits. An adapting detector then
-            keeps all of a patient's visits on one side of its cross-fit.
+            The patient of each row, if the rows are visits. A detector that adapts then
+            never measures one visit of a patient after learning from another.
 
         Returns
         -------

@@ -42,9 +42,9 @@ _MOST_NAMED = 25
 class DetectionDisplay:
     """A waveform and a spectrogram, with crackles and breath phases.
 
-    Both show the sound above 75 Hz, since rumble would hide the crackles. Their
-    scales follow the usual level, so a loud knock is cut short and does not
-    flatten the rest. Crackles that are marked on the recording are ticks under
+    Both show the sound above 75 Hz, since rumble would hide the crackles. The scales
+    are set by the usual loudness, so a loud knock runs off the scale instead of making
+    the rest too small to see. Crackles that are marked on the recording are ticks under
     the waveform, and its artefacts are hatched and named by their kinds. The legend
     counts all that is drawn.
 

@@ -27,7 +27,8 @@ class RocDisplay:
         From ``nested_cross_validate`` or ``external_validate``. The keys of a dict name
         the curves.
     band : bool, default=True
-        Whether to shade each curve's band, which holds point by point.
+        Whether to shade each curve's confidence band. Its confidence level applies to
+        each point of the curve, and not to the whole curve at once.
 
     Attributes
     ----------

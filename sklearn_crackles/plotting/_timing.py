@@ -34,16 +34,17 @@ _LINES = ["-", "--", ":", "-."]
 class TimingDisplay:
     """The share of crackles in each sixth of inspiration and of expiration.
 
-    The crackles of a group are pooled, so a recording weighs by its number of
-    crackles. Those outside a breath with known phases are left out, and the legend
-    says how many remain.
+    The crackles of a group are pooled, so a recording with many crackles has more
+    weight. A crackle is left out unless it lies in a breath whose phases are known, and
+    the legend says how many were used.
 
     Parameters
     ----------
     table : DataFrame
         From ``crackle_table``, or any table with its ``phase`` and ``position``.
     by : str, default=None
-        A column for whose every value to draw a line, such as ``"kind"``.
+        A column by which to group the crackles, such as ``"kind"``. Each group gets its
+        own line.
 
     Attributes
     ----------

@@ -36,12 +36,12 @@ class LungSoundFilter(SoundStep):
         Rate to resample to first, in hertz. None keeps each recording's own.
     whiten : bool, default=False
         Whether to flatten the recording's usual spectrum and its slow changes of
-        level, so that one threshold suits every stethoscope and every moment. The
-        sound is filtered by the inverse of its median spectrum to the power of 0.8,
-        kept to about 150 to 700 Hz, and divided by the root of its background (see
-        ``HEEDetector``). Artefacts and digital silence become zeros, and so does a
-        sound under 32 ms. Breaths and the shapes of crackles are still measured in
-        the sound as it was before.
+        level, so that one threshold suits every stethoscope and every moment. The sound
+        is filtered by the inverse of its median spectrum, raised to the power of 0.8,
+        and limited to about 150 to 700 Hz. It is then divided by the square root of its
+        background, the running median of its energy. Artefacts and digital silence
+        become zeros, and so does a sound of under 32 ms. Later steps still find the
+        breaths and measure the crackles' shapes in the sound before whitening.
     %(common)s
 
     Examples

@@ -21,18 +21,21 @@ from ..recording import Recording
 _SHARED_PARAMETERS = {
     "beta2": """\
 beta2 : float, default=0.1
-    Stopping level of the outer loop. The absolute rule acts below about 1e-3.""",
+    The sound that is left over is separated again, until its energy changes by less
+    than this. With ``stopping="absolute"``, only values below about 1e-3 matter.""",
     "beta3": """\
 beta3 : float, default=0.01
-    Stopping level of the peak peeling; lower keeps more. The absolute rule acts
-    below about 1e-7.""",
+    Peaks of the fractal dimension are collected until the energy of what remains
+    changes by less than this. A lower value keeps more sound as crackles. With
+    ``stopping="absolute"``, only values below about 1e-7 matter.""",
     "loop": """\
 stopping : {"absolute", "relative"}, default="absolute"
-    ``"absolute"`` is the published rule, on a signal scaled to a peak of 1.
-    ``"relative"`` divides each change by the energy that its loop started
-    from, so that every β level acts between 1e-3 and 0.5.
+    How a change in energy is compared with a ``beta`` parameter. ``"absolute"`` is
+    the published rule, on a signal scaled to a peak of 1. ``"relative"`` first
+    divides the change by the energy at the start of its loop. The useful range of
+    every ``beta`` is then 1e-3 to 0.5.
 max_iterations : int, default=100
-    Cap on each loop; reaching it gives a ``ConvergenceWarning``.""",
+    The most passes of each loop. Reaching it gives a ``ConvergenceWarning``.""",
     "output": """\
 output : {"crackles", "breath"}, default="crackles"
     The part that ``transform`` returns.""",
@@ -52,12 +55,13 @@ class Separation:
     sample_rate : float
         Their rate, in hertz.
     n_iter : int
-        Passes of the outer loop (K in the thesis); 0 for silence.
+        How many times the sound was separated (K in Pal 2021). It is 0 for silence.
     n_inner_iter : tuple of int
-        For each pass, the envelope iterations (Q) of IEM-FD or the IMFs that
-        EMD-FD used; 0 for other methods.
+        For each of those passes, how often IEM-FD subtracted the envelopes' mean (Q),
+        or how many intrinsic mode functions EMD-FD used. It is 0 for other methods.
     n_peel_iter : tuple of int
-        For each pass, the most peak-peeling iterations (L); 0 if there is none.
+        For each pass, the most iterations that were needed to collect the peaks of a
+        fractal dimension (L). It is 0 for methods that use no fractal dimension.
     """
 
     crackles: FloatArray
@@ -132,7 +136,7 @@ class BaseSeparator(SoundStep):
     def separate(self, X: Signals) -> list[Separation]:
         """Split each recording into both parts.
 
-        Its artefacts and its digital silence are skipped, and go to ``breath``.
+        Artefacts and digital silence are not separated. They go to ``breath`` whole.
 
         Parameters
         ----------

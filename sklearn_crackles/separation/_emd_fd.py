@@ -43,10 +43,12 @@ def emd_fd(
 class EMDFDSeparator(FractalSeparator):
     """Separate crackles by the fractal dimension of intrinsic mode functions.
 
-    The leading IMFs are kept where their Katz dimension peaks (Hadjileontiadis;
-    section 4.6 and equations 36 to 41 of Pal 2021). They end with the first IMF that
-    has more than a share ``p`` of the energy while the next has not. If no IMF meets
-    this, all are used; a sound with no IMF has no crackles.
+    Empirical mode decomposition splits the sound into intrinsic mode functions (IMFs),
+    from the fastest oscillation to the slowest. The first few are kept at the moments
+    where their Katz dimension peaks (Hadjileontiadis; section 4.6 and equations 36 to
+    41 of Pal 2021). The last IMF to be used is the first that has more than a share
+    ``p`` of the energy while the next has not. If there is no such IMF, all are used. A
+    sound that has no IMF has no crackles.
 
     Parameters
     ----------
@@ -55,9 +57,9 @@ class EMDFDSeparator(FractalSeparator):
     window_length : float, default=0.006
         Window of the fractal dimension, in seconds.
     p : float, default=0.05
-        The share of the energy criterion.
+        The share of the energy that decides how many IMFs are used, as described above.
     max_sifts : int, default=50
-        Sifts after which an IMF is taken as it is.
+        The most times that the envelopes' mean is subtracted to extract one IMF.
     %(loop)s
     %(output)s
     %(common)s

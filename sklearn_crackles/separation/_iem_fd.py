@@ -51,8 +51,9 @@ class IEMFDSeparator(FractalSeparator):
     Parameters
     ----------
     beta1 : float, default=0.01
-        Stopping level of the envelope loop. The absolute rule acts from about 1e-5
-        to 0.01.
+        The envelopes' mean is subtracted until the energy changes by less than this. A
+        lower value removes more low tones. With ``stopping="absolute"``, values from
+        about 1e-5 to 0.01 give different results.
     %(beta2)s
     %(beta3)s
     window_length : float, default=0.006

@@ -71,9 +71,9 @@ class WPSTNSTSeparator(BaseSeparator):
     wavelet : str, default="db8"
         A discrete wavelet of PyWavelets.
     level : int, default=5
-        Depth of the tree at the paper's 11,025 Hz. Other rates take the depth that
-        gives the nearest subband width, and leave what is above that paper's band
-        to the breath part.
+        Depth of the wavelet packet tree at the paper's sample rate of 11,025 Hz. At
+        another rate, the depth is changed to keep the subbands about as wide. Sound
+        above the paper's highest frequency goes to the breath part.
     %(output)s
     %(common)s
     """

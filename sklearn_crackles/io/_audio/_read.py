@@ -43,9 +43,9 @@ def read_recording(
     path : str or path-like
         The file.
     channel : int, default=None
-        The channel to take, counted from 0. It is needed only if the file has two
-        that hold different sound between 100 and 2,000 Hz. Of those that differ only
-        in gain, sign, noise or a delay of up to 5 ms, the first is read.
+        The channel to take, counted from 0. It is needed only if two channels hold
+        different sound between 100 and 2,000 Hz. If the channels differ only in gain,
+        sign, faint noise or a delay of up to 5 ms, the first is read.
     cycles : BreathCycles or array-like of shape (n_cycles, 2), default=None
         Marked breaths, in seconds.
     crackles : CrackleEvents or array-like of shape (n_crackles,), default=None
@@ -54,8 +54,8 @@ def read_recording(
         Start and end of the stretches to leave out of counts, in seconds.
     marks, crackle_marks : str or path-like, default=None
         Label files to read the breaths and the crackles from, as in a study table.
-        Regions labelled "artefact" or "noise" in either become ``artefacts``. Of an
-        exported file, only your corrections change a count.
+        Regions labelled "artefact" or "noise" in either become ``artefacts``. If a file
+        was exported by this package, only your corrections to it change a count.
 
     Returns
     -------

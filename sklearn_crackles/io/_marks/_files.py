@@ -50,8 +50,9 @@ def read_cycles(
 
     A region is one breath, and point labels mark where breaths start. If some labels
     are named "breath" or "cycle", only those count. Regions named "inspiration" give
-    the phases, and without such breaths each makes one with the "expiration" after it.
-    Crackle labels are passed over; any other label that is not used is reported.
+    the phases. If no breaths are labelled, each inspiration and the "expiration" after
+    it make one breath. Crackle labels are passed over; any other label that is not used
+    is reported.
 
     Parameters
     ----------
@@ -95,8 +96,9 @@ def read_crackles(path: PathLike, *, encoding: str | None = None) -> CrackleEven
     -------
     CrackleEvents
         With ``onset`` and ``offset`` in seconds, and the ``kind`` that each label
-        names; the widths are unknown. If a detector proposed them, only the user's
-        corrections act when they are marked on a recording.
+        names; the widths are unknown. If the file was exported by this package and you
+        mark these crackles on a recording, only your corrections to the file change a
+        count.
     """
     track = Track(path, encoding)
     crackles = track.crackles()

@@ -39,8 +39,9 @@ def write_labels(
 ) -> None:
     """Write results as a label track that Audacity imports and this package reads.
 
-    What comes from a detector's ``detect`` is also listed in last labels named
-    "proposed", by which your corrections are later told from its proposals.
+    The results of a detector's ``detect`` are listed a second time at the end of the
+    file, in labels named "proposed". When the file is read again, these labels show
+    which of the others you have changed, so do not delete them.
 
     Parameters
     ----------
@@ -57,9 +58,9 @@ def write_labels(
         The sound that the labels describe. The file then says which sound that is, and
         its labels are never applied to another.
     overwrite : bool, default=False
-        Whether to replace a file that may hold edits. Otherwise an export that was
-        changed is kept, with a warning, and a detector's crackles replace no file but
-        an unchanged export.
+        Whether to replace an existing file that may hold your edits. If False, such a
+        file is kept, with a warning, in two cases: if it is an export that was changed,
+        or if you write a detector's crackles over anything but an unchanged export.
     """
     found: Any = artefacts
     spans = getattr(found, "intervals", found)

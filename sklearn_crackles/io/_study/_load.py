@@ -42,10 +42,11 @@ def load_study(
     Its columns are ``file``, ``patient`` and ``label``, and optionally ``site``,
     ``visit``, ``marks`` (a label file of breaths), ``crackle_marks`` (one of crackles)
     and ``channel``. Patients and labels stay text; spellings that differ only in case
-    or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each file
-    is read once, to warn of two patients with the same audio, and none is kept.
-    A patient's recordings may differ in their label. A number that looks like a code
-    for a missing value, such as an age of 999, is kept with a warning.
+    or spaces become one, and ``NA``, ``#N/A`` and their like are empty cells. Each
+    sound file is read once, so that you are warned if two patients have the same audio.
+    The sound is not kept in memory. A patient's recordings may differ in their label. A
+    number that looks like a code for a missing value, such as an age of 999, is kept
+    with a warning.
 
     Parameters
     ----------
@@ -73,8 +74,9 @@ def load_study(
     Bunch
         With one entry for each row: ``data`` (absolute paths, which carry their marks
         and channel to any estimator), ``target``, ``patient``, ``site`` and ``visit``
-        (None where there is no such column). ``frame`` is the whole table, and
-        its last column, ``data``, is a complete ``X`` to use beside covariates.
+        (None where there is no such column). ``frame`` is the whole table as a
+        DataFrame. Its last column, ``data``, holds the same paths, so that a
+        ``ColumnTransformer`` can use the sound beside other columns.
     """
     study = read_study(
         table,
