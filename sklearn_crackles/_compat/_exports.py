@@ -168,7 +168,7 @@ def _at_likeliest_threshold(missing: CrackleEvents, kept: FloatArray) -> Crackle
         + (
             "It was taken as unedited; if you deleted them, do so in a new export."
             if is_unedited
-            else "They were taken as deleted; if you did not edit it, leave it out."
+            else "They were taken as deleted. If they were not, do not use this file."
         )
     )
     return deleted[:0] if is_unedited else deleted

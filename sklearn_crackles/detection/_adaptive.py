@@ -271,8 +271,8 @@ class AdaptiveDetector(AdaptationMixin, BaseDetector):
     def _measure(self, found: Findings) -> list[float]:
         if self.sensitivity != 0.5 and all(map(sums_scores, self._column_names())):
             warn(
-                "sensitivity has no effect on an expected count. To search it, also "
-                "set the detector's measures='crackles_per_breath'.",
+                "sensitivity has no effect on an expected count or on the rate. To "
+                "search it, also set the detector's measures='crackles_per_breath'.",
                 GeneralWarning,
             )
         return super()._measure(found)

@@ -21,11 +21,12 @@ _LONGEST_SINGLE_BREATH = 5.0
 #: A breath or an inspiration with less of its time outside artefacts is not counted.
 _LEAST_CLEAR_SHARE = 0.5
 _MIXED_MARKS = (
-    "Only some recordings have crackles marked by hand. These count 1 each, while the "
-    "others' are weighed or chosen by the detector's settings, which biases any groups "
-    "that were marked unequally. Mark all, correct the files of 'analyze --labels' "
-    "instead, or set measures='crackles_per_breath' (--measure crackles_per_breath) "
-    "and leave the detector at its defaults."
+    "Only some recordings have crackles marked by hand. Each such mark counts 1, while "
+    "the counts of the other recordings depend on the detector's scores and settings. "
+    "That biases a comparison if one group was marked more than the other. Either mark "
+    "all the recordings, or correct the files of 'analyze --labels' instead, or set "
+    "measures='crackles_per_breath' (--measure crackles_per_breath) and leave the "
+    "detector at its defaults."
 )
 
 

@@ -58,7 +58,8 @@ class StoppingRule(NamedTuple):
 
         warn(
             f"the loop of {self.name}={self.level:g} did not settle in "
-            f"max_iterations={self.max_iterations} iterations; raise either.",
+            f"max_iterations={self.max_iterations} iterations. Raise "
+            f"max_iterations or {self.name}.",
             ConvergenceWarning,
         )
         return True

@@ -111,8 +111,8 @@ class _Performance:
         part = replace(self, predictions=predictions, held_out=held_out, excluded={})
         if not part._pairs.met.size:
             raise ValueError(
-                "Among these patients, no model scored both one with the disease and "
-                "one without."
+                "These patients have no AUC, because no model scored both a case and "
+                "a control among them. Choose more patients."
             )
         return part
 

@@ -173,7 +173,10 @@ def warn_of_blanks(patient_of_row: IntArray, blank: BoolArray) -> None:
     if not usable.all():
         warn(f"{(~usable).sum()} of {usable.size} rows are NaN and were skipped.")
     if n_patients := np.unique(patient_of_row[usable & blank]).size:
-        warn(f"{n_patients} patients have only NaN, yet count in the results.")
+        warn(
+            f"{n_patients} patients have only NaN values. They are still scored, and "
+            "they count in the results."
+        )
 
 
 def warn_of_no_scores(model: Any) -> None:
@@ -181,7 +184,8 @@ def warn_of_no_scores(model: Any) -> None:
     if not (hasattr(model, "decision_function") or hasattr(model, "predict_proba")):
         warn(
             "The model gives labels but no scores, so the AUC ranks patients by their "
-            "labels alone, and is lower for it. Give a vote voting='soft'."
+            "predicted labels alone, which lowers it. In a VotingClassifier, set "
+            "voting='soft'."
         )
 
 

@@ -257,8 +257,8 @@ def _split_with(
             train, test = (patients[part] for part in parts)
         except IndexError:
             raise ValueError(
-                f"The splits must number the {patients.size} patients, in order of "
-                "first appearance, and not the rows of X."
+                f"The indices in the splits must refer to the {patients.size} "
+                "patients, in order of first appearance, and not the rows of X."
             ) from None
         if np.intersect1d(train, test).size:
             raise ValueError("A split has a patient on both sides.")

@@ -259,14 +259,17 @@ class FeatureExtractor(TableStep):
         spans = found.clear_inspirations
         spans = spans if len(spans) else found.clear_breaths.intervals
         if len(spans) == 0:
-            warn("no clear breath is marked or found, so all of it is one inspiration.")
+            warn(
+                "no clear breath is marked or found, so the features are measured "
+                "over the whole sound. Mark the breaths if it has any."
+            )
         from_start = np.column_stack([np.zeros(spans.size), spans.ravel()])
         return found.clear_seconds(from_start).reshape(-1, 2)
 
     def _row(self, recording: Recording) -> FloatArray:
         sound, built_in, row = self._clear(recording).sound, {}, []
         if len(sound) == 1 < len(recording):
-            warn("it holds only silence or artefacts, so is described as silence.")
+            warn("it is all silence or artefacts, so it gets the values of silence.")
         if self._families():
             built_in = self._cached(self._compute_families, sound)
         sources = [source for _, source in self._features()]

@@ -247,7 +247,10 @@ def _split_table(
                 cell.partition("\n")[2].count(delimiter) >= max(len(cells) - 1, 2)
                 for cell in cells
             ):
-                warn(f"{place}: quotation marks make one cell of what looks like rows.")
+                warn(
+                    f"{place}: several lines were read as one cell, because they lie "
+                    "between quotation marks. Check for a stray one."
+                )
             yield cells
     except csv.Error as error:
         raise ValueError(f"{path}: not a readable table: {error}.") from error

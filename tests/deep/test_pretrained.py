@@ -131,7 +131,7 @@ def test_columns_are_the_statistics_that_they_are_named_for(kind, tiny_models):
             assert_allclose(found, statistic(np.hstack(parts), axis=1), atol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:.*described as silence")
+@pytest.mark.filterwarnings("ignore:.*the values of silence")
 @given(
     kind=st.sampled_from(KINDS),
     size=st.integers(1, 200) | st.integers(1, 20_000),

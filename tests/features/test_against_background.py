@@ -229,7 +229,7 @@ def test_breaths_are_found_in_the_sound_as_recorded(cohort):
     white = LungSoundFilter(whiten=True, target_rate=4000).transform([bare, marked])
     found, given = skc.IEMFDSeparator().transform(white)
     assert_array_equal(extract(found), extract(given))
-    with pytest.warns(UserWarning, match="all of it is one inspiration"):
+    with pytest.warns(UserWarning, match="measured over the whole sound"):
         assert (
             extract(replace(given, cycles=[], inspiration_end=[])) != extract(given)
         ).all()

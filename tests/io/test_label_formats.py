@@ -171,7 +171,7 @@ def test_unknown_phases_are_told_by_their_turns(names, save):
 
 
 def test_unnamed_phases_are_not_breaths_in_silence(save):
-    with pytest.warns(UserWarning, match="short and long by turns"):
+    with pytest.warns(UserWarning, match="short and long ones alternate"):
         read_cycles(audacity(save, phases(("", ""))))
 
 
@@ -238,7 +238,7 @@ def test_what_is_not_one_crackle(other, save):
         ("\t1.2\tinspiration\n1.2\t3\texpiration\n", "line 1: a time is missing"),
         ("0\t1.2\tinspiration\n1.2\t\texpiration\n", "line 2: a time is missing"),
         ("start,end\n0.5,NA\n", "line 2: a time is missing"),
-        ("1,1.55,3.05\n2,4.5,6.0\n", "may count the rows"),
+        ("1,1.55,3.05\n2,4.5,6.0\n", "may hold row numbers"),
         ("0,05,2,95,breath\n", "one time or two"),
         ('"start"\t"end"\n"1"\t1.5\t3\n', "3 cells under 2"),
         ("start (samples),end (samples)\n0,9000\n", "in seconds or milliseconds"),

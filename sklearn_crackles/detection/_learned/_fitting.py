@@ -290,9 +290,10 @@ def map_corrected(
 def warn_of_no_groups(name: str) -> None:
     """Say what a cross-fit risks if a step does not know whose each row is."""
     warn(
-        f"{name} got no groups, so it takes each row for another patient. If a patient "
-        "has several rows, the cross-fitted counts are flattered. Pass the patient of "
-        "each row as groups; a search passes them on only after "
+        f"{name} got no groups, so it treats each row as a different patient. If a "
+        "patient has several rows, the counts that the next step learns from will "
+        "separate the classes better than they do in new patients. Pass the patient of "
+        "each row as groups. A search passes them on only after "
         "sklearn.set_config(enable_metadata_routing=True)."
     )
 

@@ -99,7 +99,8 @@ class ChannelMeter:
         if is_audible.any():
             warn(
                 f"{name}: channel {best} (counted from 0) was read, as no other holds "
-                f"much from {_LOW} to {_HIGH:,} Hz. Name a channel to silence this."
+                f"much from {_LOW} to {_HIGH:,} Hz. To avoid this warning, say "
+                "which channel to read."
             )
         return best
 

@@ -185,6 +185,6 @@ def _check_lengths(name: str, cycles: BreathCycles, may_be_phases: bool) -> None
     take_turns = steps.size > 4 and abs(np.sign(steps).sum()) == steps.size
     if may_be_phases and take_turns and abs(np.median(steps)) > 0.2:
         warn(
-            f"{name}: its regions are short and long by turns, yet each was taken for "
-            "a breath. If they are phases, call them inspiration and expiration."
+            f"{name}: each region was taken for a breath, but short and long ones "
+            "alternate. If they are phases, label them inspiration and expiration."
         )

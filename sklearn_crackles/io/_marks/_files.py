@@ -158,9 +158,9 @@ def read_label_files(
         if not others and track.is_changed_in_vain(found):
             warn(
                 f"{path}: it was changed since its export, but in nothing that is "
-                "measured, so it counts as unedited. The end of a crackle, the kind of "
-                "an artefact, the start of an inspiration, an expiration and another "
-                "word for the same thing have no effect."
+                "measured, so it counts as unedited. It has no effect to move the end "
+                "of a crackle or the start of an inspiration, to change an expiration "
+                "or the kind of an artefact, or to rename a label to a synonym."
             )
     return found, ignored
 
@@ -230,8 +230,9 @@ class Track:
         texts = {label.text for label in labels if label.text.startswith(TITLE)}
         if (record := Record.parse(texts)) is None and texts:
             warn(
-                f"{path}: its labels {TITLE!r} are not whole, or are of two exports, "
-                "so its other labels may be taken for your own marks."
+                f"{path}: its labels {TITLE!r} are not whole, or they come from two "
+                "exports. They record what the detector proposed, so without them its "
+                "other labels may be taken for your own marks. Export the file again."
             )
         self.record = record or Record()
         self.kinds = {

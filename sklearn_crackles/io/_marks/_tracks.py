@@ -122,8 +122,8 @@ def _check_commas(path: PathLike, text: str) -> None:
     bare = r"\d+,\d+,\d+,\d+(,.*)?" if is_headed else r"\d+,\d+(,\d+,\d+(,.*)?)?"
     if lines and all(re.fullmatch(bare, line) for line in lines):
         raise ValueError(
-            f"{path}: {lines[0]} could start with one time or two. Use decimal "
-            "points, or tabs between the times."
+            f"{path}: the commas in {lines[0]} may be decimal commas, so it could "
+            "start with one time or two. Use decimal points, or tabs between the times."
         )
 
 
@@ -195,8 +195,8 @@ def _check_positions(data: list[Row]) -> None:
         for number, (_, cells) in enumerate(data, int(first))
     ):
         raise ValueError(
-            f"{data[0].place}: the first column may count the rows. Add a line of "
-            "headings, such as number,start,end."
+            f"{data[0].place}: the first column may hold row numbers, and not times. "
+            "Add a line of headings, such as number,start,end."
         )
 
 

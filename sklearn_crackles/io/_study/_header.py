@@ -154,7 +154,7 @@ def _names(place: str, headings: list[str]) -> list[str]:
         if len(found) > 1:
             raise ValueError(
                 f"{place}: {[headings[k] for k in found]} could each be the column "
-                f"{column!r}. Give that heading to one alone."
+                f"{column!r}. Give that heading to only one of them."
             )
         for k in found:
             names[k] = column
