@@ -53,7 +53,10 @@ def make_model(
         method, features=features, artefacts=artefacts, pos_label=disease
     )
     if measure is not None and features in ("profile", "rate"):
-        raise ValueError(f"A measure goes with the count; the {features} is its own.")
+        raise ValueError(
+            f"A measure cannot be combined with the {features}, which already says "
+            "what to measure. Leave out one of the two options."
+        )
     if adapt and (features == "profile" or measure in _EITHER_WAY):
         raise ValueError(
             "The detector can be adapted for a count or a rate of crackles, but not "
@@ -97,7 +100,8 @@ def two_classes(labels: pd.Series, positive: Any) -> tuple[pd.Series, Any]:
     classes = np.unique(labels.tolist())
     if classes.size == 1:
         raise ValueError(
-            f"Every patient is {classes.item()!r}; two classes are needed."
+            f"Every patient has the label {classes.item()!r}, but two classes are "
+            "needed."
         )
     if positive is not None:
         wanted = str(positive).strip().casefold()
@@ -126,10 +130,10 @@ def usable_patients(
         warn(f"{_EXCLUDED}{failure}")
     is_used = findings["excluded"] == ""
     if labels[is_used].nunique() < 2:
-        raise ValueError("Too few patients: a class has no usable recording.")
+        raise ValueError("Too few patients: one of the groups has no usable recording.")
     used = frame[is_used]
     if lost := sorted(map(str, set(frame["patient"]) - set(used["patient"]))):
-        warn(f"No usable recording, so left out: patient {', '.join(lost)}.")
+        warn(f"Patients without a usable recording were left out: {', '.join(lost)}.")
     return group_by_patient(
         used["data"].tolist(), labels[is_used].tolist(), used["patient"].tolist()
     )

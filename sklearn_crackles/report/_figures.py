@@ -70,7 +70,9 @@ def calibration_figure(table: pd.DataFrame) -> Figure:
     with (figure := Figure(table, 4.4, 4.4)).drawing() as ax:
         ax.vlines(table["predicted"], table["low"], table["high"], COARSE, alpha=0.5)
         ax.plot(table["predicted"], table["observed"], "o", color=COARSE)
-        unit_square(ax, "Predicted probability", "Observed share of cases")
+        unit_square(
+            ax, "Predicted probability of the disease", "Observed share of cases"
+        )
     return figure
 
 
@@ -80,7 +82,7 @@ def auc_figure(table: pd.DataFrame) -> Figure:
     names = known["name"] if "name" in known else known.iloc[:, 0]
     with (figure := Figure(table, 5, 0.8 + 0.36 * len(known))).drawing() as ax:
         _draw_ranges(ax, [fill(_short(n, 52), 28) for n in names], known, "auc", 0.5)
-        ax.set(xlabel="AUC", xlim=(-0.02, 1.02))
+        ax.set(xlabel="Area under the ROC curve (AUC)", xlim=(-0.02, 1.02))
     return figure
 
 
@@ -90,7 +92,7 @@ def weights_figure(table: pd.DataFrame) -> Figure:
         _draw_ranges(
             ax, [_short(name, 40) for name in table["name"]], table, "weight", 0
         )
-        ax.set_xlabel("Weight for the disease")
+        ax.set_xlabel("Weight in the model (positive for the disease)")
     return figure
 
 

@@ -26,7 +26,7 @@ def survey(recording: Recording, steps: Sequence[Any]) -> dict[str, Any]:
     edits, cleaned = recording._edits, recording
     for step in steps:
         if isinstance(step, ArtefactDetector):
-            with collect():  # Measuring has warned.
+            with collect():  # Any warning was given when the sound was measured.
                 (cleaned,) = step.transform([recording])
     return {
         "marks": mark_state(recording),
@@ -44,7 +44,7 @@ def survey(recording: Recording, steps: Sequence[Any]) -> dict[str, Any]:
 
 
 def survey_all(sounds: pd.Series, steps: Sequence[Any]) -> pd.DataFrame:
-    """Do that for a column of sounds."""
+    """Describe the marks of each recording in a column of sounds."""
     rate = next(filter(None, (step.sample_rate for step in steps)), None)
     items = check_recordings(sounds.tolist(), rate)
     rows = Batch(items).map(partial(survey, steps=steps))

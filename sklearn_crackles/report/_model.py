@@ -29,6 +29,7 @@ from ..features._crackles import PROFILE_NAMES
 from ..patients import PatientAverage, group_by_patient
 from ..patients._cross_fit import adapts
 from ..patients._rows import site_key
+from ..plotting._common import words_of
 from ..quality import FLAGS, assess
 from ..recording import Recording
 from ._marks import survey
@@ -80,6 +81,11 @@ class PatientModel:
         """The cut-off on ``measure``, if that is how the model decides."""
         is_direct = isinstance(self.pipeline[1], NOCBCThresholdClassifier)
         return getattr(self.pipeline[1], "threshold_", None) if is_direct else None
+
+    @property
+    def threshold_with_unit(self) -> str:
+        """The cut-off as text, such as "2.94 crackles/s"."""
+        return f"{self.threshold:.4g} {words_of(self.measure)[1]}".strip()
 
     @property
     def measure(self) -> str:
@@ -136,7 +142,7 @@ class PatientModel:
         return _by_patient(self.average.transform, frame, self.columns)
 
     def training_values(self, frame: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
-        """Do that for the model's own patients, whom an adapted detector flatters."""
+        """Give the training patients' columns, cross-fitted if the detector adapts."""
         if not self.is_adapted:
             return self.values(frame)
         y = labels[frame["patient"].unique()].tolist()
@@ -150,13 +156,20 @@ class PatientModel:
         if len(frame):
             verdicts = self._verdicts(values)
         counts = frame["patient"].value_counts().rename("n_recordings")
-        threshold = pd.Series(self.threshold, patients, float, "threshold")
+        threshold = self.threshold_columns(patients)["threshold"]
+        applies_to = self.threshold_columns(values.index)["threshold_applies_to"]
         at_threshold = pd.Series(
             self.probability_at_threshold, values.index, name="probability_at_threshold"
         )
         leading = self.leading_column(frame, values)
         parts = [counts.reindex(patients, fill_value=0), leading, threshold, verdicts]
-        return side_by_side([*parts, values, at_threshold])
+        return side_by_side([*parts, values, at_threshold, applies_to])
+
+    def threshold_columns(self, patients: ArrayLike) -> pd.DataFrame:
+        """Give the cut-off and the name of its column; both are empty without one."""
+        column = None if self.threshold is None else self.measure
+        cells = {"threshold": self.threshold, "threshold_applies_to": column}
+        return pd.DataFrame(cells, patients).astype({"threshold": float})
 
     def count_known(self, frame: pd.DataFrame) -> int:
         """Count the recordings whose audio the model was fitted on."""

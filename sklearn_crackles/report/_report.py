@@ -73,11 +73,12 @@ class StudyReport:
     model : fitted estimator or None
         Its model.
     cautions : list of str
-        What the page opens with.
+        What a reader should know before trusting the result.
     tables : dict of DataFrame
         The page's tables, by name.
     predictions : DataFrame
-        The result's row for each patient, with the model's measures.
+        The result's row for each patient, with the model's measures. The last two
+        columns give its ``threshold``, and name the column that it applies to.
     methods : str
         The methods paragraph.
     notes : list of str
@@ -118,8 +119,8 @@ class StudyReport:
         self.result = result
         self.model = getattr(result, "best_estimator", None) if model is None else model
         self.notes: list[str] = []
-        subject = result, self.model, frame, findings, covariates, comparisons
-        self._contents = contents = Contents(*subject, prevalence=prevalence, name=name)
+        study = result, self.model, frame, findings, covariates, comparisons
+        self._contents = contents = Contents(*study, prevalence=prevalence, name=name)
         self.cautions, self.tables = contents.cautions, contents.tables
         self.predictions, self.methods = contents.predictions, contents.methods
 
@@ -154,19 +155,20 @@ class StudyReport:
             From ``load_study``. Only its ``frame`` is used, with the columns
             ``data``, ``patient`` and ``label``.
         method : {"adaptive", "hee", "published"}, default="adaptive"
-            How crackles and breaths are found. Parameters that act on a single measure
-            are searched.
+            How crackles and breaths are found. If a single measure depends on one of
+            the method's parameters, that parameter is searched.
         features : {"count", "rate", "profile"}, default=None
-            The crackles per breath, their rate in inspiration, or the crackle profile.
-            None takes the rate for ``"hee"``, and else the count; the profile is
-            compared with that.
+            What to measure. ``"rate"``, which we recommend, is the crackles in a second
+            of inspiration. ``"count"`` is the crackles per breath, and ``"profile"``
+            the crackle profile. None takes the rate for ``"hee"``, and else the count.
+            A profile is compared with that default.
         measure : str, default=None
             Another single measure, as in a detector's ``measures``.
         artefacts : bool, default=True
             Whether to find and repair artefacts, as in ``make_ipf_pipeline``.
         adapt : bool, default=False
-            Whether to search how far the adaptive detector should learn from these
-            patients, from not at all.
+            Whether the adaptive detector may learn from these patients' labels. A
+            search chooses how strongly, and may choose not to adapt at all.
         sites : str or sequence of str, default=None
             The chest sites to use. None takes all.
         covariates : str or sequence of str, default=()
@@ -179,9 +181,9 @@ class StudyReport:
         exclude_flagged : bool, default=False
             Whether to leave out recordings with a quality flag.
         cv : int, default=5
-            Outer folds.
+            The number of groups into which the patients are split for testing.
         n_repeats : int, default=10
-            Times to split the patients.
+            How often the cross-validation is repeated, each time with new folds.
         random_state : int, default=0
             Seed of the splits.
         n_jobs : int, default=None

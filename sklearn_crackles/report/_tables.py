@@ -17,10 +17,11 @@ from ..evaluation import NestedResult
 from ..evaluation._result import parameter_name
 from ..plotting._common import title_of
 from . import _accuracy, _comparisons, _participants
+from ._evaluated_study import EvaluatedStudy
 from ._marks import marks_table
 from ._model import PatientModel
 from ._participants import quartiles
-from ._subject import Subject
+from ._templates import setting_words
 
 Tables = dict[str, pd.DataFrame]
 
@@ -35,85 +36,85 @@ _NO_PENALTY = 1e8
 _LARGEST_ERROR = 20
 
 
-def make_tables(subject: Subject, prevalence: float, name: str) -> Tables:
+def make_tables(study: EvaluatedStudy, prevalence: float, name: str) -> Tables:
     """Return those that have a row, in the order of ``TABLES``."""
-    tables = _study_tables(subject) | _result_tables(subject, prevalence, name)
-    tables |= _measure_tables(subject)
+    tables = _study_tables(study) | _result_tables(study, prevalence, name)
+    tables |= _measure_tables(study)
     return {key: tables[key] for key in TABLES if len(tables.get(key, ()))}
 
 
-def _study_tables(subject: Subject) -> Tables:
-    described = subject.used.copy()
-    rates = subject.findings["sample_rate"][subject.used.index]
+def _study_tables(study: EvaluatedStudy) -> Tables:
+    described = study.used.copy()
+    rates = study.findings["sample_rate"][study.used.index]
     if rates.nunique() > 1:
         described["sample rate"] = rates.map("{:g} Hz".format)
-    if "breath_to_noise" in subject.findings:
+    if "breath_to_noise" in study.findings:
         # A noisier room hides crackles, and so would pass for healthier lungs.
-        described["breath above noise (dB)"] = subject.findings["breath_to_noise"]
+        described["breath above noise (dB)"] = study.findings["breath_to_noise"]
     columns = dict.fromkeys(
-        subject.covariates + _participants.describing_columns(described)
+        study.covariates + _participants.describing_columns(described)
     )
-    role = subject.is_case.map({True: "case", False: "control"}).rename("group")
-    counts = pd.concat([role, subject.diagnosis], axis=1).value_counts()
-    rows = subject.frame.reindex(columns=["file", "patient", "label"], fill_value="")
-    is_used = subject.frame.index.isin(subject.used.index)
+    role = study.is_case.map({True: "case", False: "control"}).rename("group")
+    counts = pd.concat([role, study.diagnosis], axis=1).value_counts()
+    rows = study.frame.reindex(columns=["file", "patient", "label"], fill_value="")
+    is_used = study.frame.index.isin(study.used.index)
     marks = pd.DataFrame()
-    if subject.surveyed is not None:
-        marks = marks_table(subject.surveyed, subject.used["patient"], subject.is_case)
+    if study.surveyed is not None:
+        marks = marks_table(study.surveyed, study.used["patient"], study.is_case)
     return {
         "marks": marks,
-        "flow": _participants.flow_table(subject.frame, is_used, subject.is_case),
+        "flow": _participants.flow_table(study.frame, is_used, study.is_case),
         "labels": counts.reset_index(name="patients").sort_values(
             "group", kind="stable"
         ),
         "baseline": _participants.baseline_table(
-            described, list(columns), subject.is_case
+            described, list(columns), study.is_case
         ),
-        "excluded": rows.assign(reason=subject.findings["excluded"])[~is_used],
-        "flagged": rows.assign(flags=subject.findings["flags"])[
-            is_used & (subject.findings["flags"] != "")
+        "excluded": rows.assign(reason=study.findings["excluded"])[~is_used],
+        "flagged": rows.assign(flags=study.findings["flags"])[
+            is_used & (study.findings["flags"] != "")
         ],
     }
 
 
-def _result_tables(subject: Subject, prevalence: float, name: str) -> Tables:
-    result = subject.result
+def _result_tables(study: EvaluatedStudy, prevalence: float, name: str) -> Tables:
+    result = study.result
     (tn, fp), (fn, tp) = result._decisions
     tables = {
         "accuracy": _accuracy.accuracy_table(result, prevalence),
         "confusion": pd.DataFrame(
-            [(subject.disease, tp, fn), (subject.other, fp, tn)],
+            [(study.disease, tp, fn), (study.other, fp, tn)],
             columns=["label", "called_positive", "called_negative"],
         ),
     }
-    if subject.others:
+    if study.others:
         tables["models"] = _comparisons.models_table(
-            result, subject.others, name, list(map(str, subject.covariates))
+            result, study.others, name, list(map(str, study.covariates))
         )
-    if subject.diagnosis[~subject.is_case].nunique() > 1:
-        tables["diagnoses"] = _comparisons.diagnoses_table(result, subject.diagnosis)
-    if "site" in subject.used and subject.used["site"].nunique() > 1:
-        model = subject.untuned if subject.is_nested else subject.runner
-        tables["sites"] = _comparisons.sites_table(result, subject.used, model)
-    if subject.searched:
+    if study.controls.nunique() > 1:
+        tables["diagnoses"] = _comparisons.diagnoses_table(result, study.diagnosis)
+    if "site" in study.used and study.used["site"].nunique() > 1:
+        model = study.untuned if study.is_nested else study.runner
+        tables["sites"] = _comparisons.sites_table(result, study.used, model)
+    if study.searched:
         tables["grid"] = _grid_table(result)
     return tables
 
 
-def _measure_tables(subject: Subject) -> Tables:
-    if (runner := subject.runner) is None:
+def _measure_tables(study: EvaluatedStudy) -> Tables:
+    if (runner := study.runner) is None:
         return {}
-    values, level = subject.values, subject.result.confidence
-    groups = _participants.groups_table(values[runner.measure], subject.diagnosis)
+    values, level = study.values, study.result.confidence
+    groups = _participants.groups_table(values[runner.measure], study.diagnosis)
     if not runner.has_one_measure:
-        features = features_table(subject.result, runner, values, subject.labels)
+        features = features_table(study.result, runner, values, study.labels)
         return {"groups": groups, "features": features}
-    if not subject.covariates:
+    if not study.covariates:
         return {"groups": groups}
-    if subject.untuned and runner.measure in subject.untuned.columns:
-        values = subject.untuned.values(subject.used)
-    measure = values[runner.measure][subject.labels.index]
-    odds = odds_table(measure, subject.covariate_table, subject.is_case, level)
+    if study.untuned and runner.measure in study.untuned.columns:
+        values = study.untuned.values(study.used)
+    measure = values[runner.measure][study.labels.index]
+    odds = odds_table(measure, study.covariate_table, study.is_case, level)
     return {"groups": groups, "odds": odds}
 
 
@@ -131,6 +132,7 @@ def _grid_table(result: NestedResult) -> pd.DataFrame:
             "sd": result.grid["std_test_score"],
             "folds_that_chose_it": [chosen.count(str(one)) for one in candidates],
             "is_best": [str(one) == str(result.best_params) for one in candidates],
+            "setting": list(map(setting_words, candidates)),
         }
     )
 

@@ -13,8 +13,7 @@ import sklearn_crackles as skc
 from sklearn_crackles.detection._base import BaseDetector
 from sklearn_crackles.pipelines import search_grid
 from sklearn_crackles.report import StudyReport
-from sklearn_crackles.report._methods._sound import _STEPS
-from sklearn_crackles.report._methods._sources import cited_in
+from sklearn_crackles.report._methods import cited_in
 from sklearn_crackles.separation._base import BaseSeparator
 from tests.public import public_objects
 
@@ -47,6 +46,14 @@ CLAIMS = {
     "untuned": "first setting of the search",
     "hand": "by hand",
     "excluded": "We had excluded",
+}
+PARAMETERS = {
+    "adaptation": "detector's adaptation",
+    "sensitivity": "detector's sensitivity setting (0 to 1)",
+    "m_f": "detector's threshold (× reference level)",
+    "beta1": "separator's stopping level of the envelopes",
+    "beta3": "separator's stopping level of the peeling",
+    "window_length": "separator's window length (s)",
 }
 STEP = "repaired sought"
 NETWORKS = "learned network sets"
@@ -93,7 +100,8 @@ def test_each_method_and_option(options, expected, frame):
     report = run(frame, **options)
     check(report, expected)
     for name, value in report.result.best_params.items():
-        assert f"{name.split('transformer__')[1]} = {value}" in report.methods
+        assert f"{PARAMETERS[name.split('__')[-1]]} = {value}" in report.methods
+    assert "__" not in report.methods + str(report)
     if options.get("method") == "hee" or "adapt" in options:
         grid = search_grid(options.get("method", "adaptive"), "adapt" in options)
         assert report.result.grid["params"].tolist() == list(ParameterGrid(grid))
@@ -165,18 +173,56 @@ def test_a_chain_of_the_users_own(frame):
     report = StudyReport(result, frame)
     check(report, "kept filtered")
     assert "(LungSoundFilter, cutoff = 100)" in report.methods
-    assert "(HEEDetector, m_f = 0.1; Pal and Barney 2020)" in report.methods
+    assert (
+        "as published (HEEDetector, m_f = 0.1; Pal and Barney 2020)" in report.methods
+    )
     assert "cut-off, which was fixed beforehand" in report.methods
 
 
-def test_every_separator_and_detector_has_its_sentence():
-    kinds = {
-        kind.__name__
-        for kind in public_objects().values()
-        if isinstance(kind, type) and issubclass(kind, BaseDetector | BaseSeparator)
-    }
-    assert kinds - {"BaseDetector", "BaseSeparator"} == set(_STEPS)
-    assert all(len(cited_in(source)) == bool(source) for _, source in _STEPS.values())
+@pytest.fixture(scope="module")
+def methods_of():
+    """The paragraph for some steps, beside a result that took no sound to make."""
+    y = np.repeat([1, 0], 6)
+    classifier = skc.NOCBCThresholdClassifier()
+    result = skc.nested_cross_validate(classifier, y[:, None], y, cv=2, n_repeats=1)
+    return lambda *steps: (
+        StudyReport(result, model=make_pipeline(*steps, classifier)).methods
+    )
+
+
+def test_every_separator_and_detector_has_its_sentence(methods_of):
+    bases = (BaseDetector, BaseSeparator)
+    kinds = {kind for kind in public_objects().values() if isinstance(kind, type)}
+    kinds = {kind for kind in kinds if issubclass(kind, bases)} - set(bases)
+    assert len(kinds) >= 10
+    for kind in kinds:
+        pattern = rf"Crackles were [^.]+ \({kind.__name__}(.*?)\)\."
+        (source,) = re.findall(pattern, methods_of(kind()))
+        assert len(cited_in(source)) == (kind is not skc.AdaptiveDetector)
+
+
+def test_the_default_reference_of_hee_is_the_published_one(methods_of):
+    text = methods_of(skc.HEEDetector())
+    assert "a share of the envelope's highest value, as published" in text
+    assert text == methods_of(skc.HEEDetector(reference="peak"))
+
+
+@pytest.mark.parametrize(
+    ("features", "reference", "uses_breaths"),
+    [
+        (["teager", "tonality", "entropy"], "background", True),
+        (["teager", "tonality", "entropy"], "peak", False),
+        (["tonality"], "background", False),
+    ],
+)
+def test_features_against_the_background(features, reference, uses_breaths, methods_of):
+    text = methods_of(skc.FeatureExtractor(features, reference=reference))
+    for claim in [
+        "teager and entropy in whitened sound, against the background",
+        CLAIMS["network"],
+        CLAIMS["sets"],
+    ]:
+        assert (claim in text) == uses_breaths
 
 
 @pytest.mark.parametrize("n_features", [1, 10])

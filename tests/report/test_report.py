@@ -106,18 +106,36 @@ def test_a_covariate_that_beats_the_sound():
 
 @pytest.mark.parametrize(
     ("scores", "is_edge"),
-    [([0.8, 0.7, 0.9], True), ([0.9, 0.7, 0.8], False), ([0.9, 0.7, 0.9], False)],
+    [
+        ([0.8, 0.7, 0.9], True),
+        ([0.9, 0.7, 0.8], False),
+        ([0.9, 0.7, 0.9], False),
+        ([0.9, 0.7], False),
+    ],
 )
 def test_the_edge_of_the_grid(scores, is_edge, rich):
-    grid = [{"a__detect__m_f": value} for value in (2, 1, 3)]
+    grid = [{"a__detect__m_f": value} for value in (2, 1, 3)][: len(scores)]
     table = pd.DataFrame({"params": grid, "mean_test_score": scores})
     result = replace(
         rich[1].result,
         grid=table.assign(std_test_score=0.0),
         best_params=grid[np.argmax(scores)],
     )
-    expected = "The best value of detect__m_f, 3, is at the edge of the grid (1 to 3)"
-    assert (expected in " ".join(StudyReport(result).cautions)) == is_edge
+    expected = (
+        "The best value of the detector's threshold (× reference level), 3, is at the "
+        "edge of the values that were tried (1 to 3). A value beyond the edge might do "
+        "better."
+    )
+    assert StudyReport(result).cautions == [expected] * is_edge
+
+
+@pytest.mark.parametrize(("n", "is_drawn"), [(22, False), (23, True)])
+def test_a_calibration_plot_needs_three_points(n, is_drawn):
+    report = report_of(make_frame(n))
+    assert len(calibration_table(report.result)) == 2 + is_drawn
+    page = report.to_html()
+    assert ("Predicted and observed shares" in page) == is_drawn
+    assert "The Brier score, the mean squared error" in page
 
 
 def test_a_search_with_its_own_splitter_that_finds_nothing():
@@ -295,6 +313,13 @@ def test_the_page_stands_alone_and_text_stays_text(rich, browser, tmp_path):
     assert (intruders, n_requests, browser.get_log("browser")) == (0, 0, [])
     assert len(widths) == 5
     assert min(widths) > 100
+    captions = browser.execute_script(
+        "return [...document.images].map(image => image.nextElementSibling.innerText)"
+    )
+    assert all(
+        re.search(r"\bdot\b.*dotted|dotted.*\bdot\b", caption) for caption in captions
+    )
+    assert "The dot marks the sensitivity and specificity" in captions[0]
     for literal in (HOSTILE[:-1], "<b>right", report.notes[0], *report.cautions):
         assert literal in text
     assert text.index("Cautions") < text.index(f"was {report.result.auc:.2f}")

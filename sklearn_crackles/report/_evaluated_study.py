@@ -18,8 +18,8 @@ from ._marks import survey_all
 from ._model import PatientModel, patient_pipeline
 
 
-class Subject:
-    """The facts from which tables and sentences are made; see ``StudyReport``."""
+class EvaluatedStudy:
+    """A study with its result and model. ``StudyReport`` describes the parameters."""
 
     def __init__(
         self,
@@ -50,7 +50,9 @@ class Subject:
             self.values = self.runner.values(self.used)
         self.others = dict(comparisons or {})
         for other in self.others.values():
-            compare_results(other, result)  # It says why, if they are not paired.
+            compare_results(
+                other, result
+            )  # This raises an error if they are not paired.
         if self.covariates:
             self.others |= _comparisons.covariate_results(
                 result, self.used, self.covariate_table, self.untuned
@@ -90,6 +92,32 @@ class Subject:
         """Whether the detector learned from the labels, if only in a search."""
         is_searched = any(name.endswith("adaptation") for name in self.searched)
         return is_searched or any(map(adapts, self.steps))
+
+    @property
+    def n_adapted_folds(self) -> int:
+        """The number of folds whose search did not switch adapting off."""
+        return sum(
+            all(value for name, value in params.items() if name.endswith("adaptation"))
+            for params in self.result.chosen_params
+        )
+
+    @property
+    def adapted_to(self) -> list[str]:
+        """What the fitted detector learned from, such as "labels"."""
+        kinds = (k for step in self.steps for k in getattr(step, "learned_from_", ()))
+        return list(dict.fromkeys(kinds))
+
+    @property
+    def controls(self) -> pd.Series:
+        """The diagnosis of each control."""
+        return self.diagnosis[~self.is_case]
+
+    @property
+    def gain_from_sound(self) -> tuple[float, ...] | None:
+        """What the sound adds to the covariates' AUC, with its interval and p."""
+        if (both := self.others.get(_comparisons.BOTH)) is None:
+            return None
+        return _comparisons.difference(both, self.others[_comparisons.COVARIATES])
 
     @cached_property
     def untuned(self) -> PatientModel | None:
