@@ -1,4 +1,4 @@
-"""Count the crackles and breaths of each recording."""
+"""Measure the crackles and breaths of each recording, and write them as a table."""
 
 import argparse
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from ..io._audio import MarkedPath
 from ..io._audio._path import as_marked
 from ..io._study import output_stems, read_study, some_of, with_label_folder
 from ..pipelines import make_counter
+from ..plotting._common import counted, title_of, words_of
 from ..recording import Recording
 from ..report._recordings import (
     DETAILS,
@@ -29,6 +30,7 @@ from ._common import (
     add_method_option,
     add_run_options,
     add_table_options,
+    add_table_output,
     check_outputs,
     check_table_output,
     is_table,
@@ -40,6 +42,7 @@ from ._common import (
     write_table,
 )
 
+_MEASURE = "inspiratory_crackle_rate"
 # Each further output: the option that names its folder, and how its name ends.
 _EXTRAS = {
     "labels": ("labels", ".labels.txt"),
@@ -76,39 +79,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="a sound file, a folder, or a study table, whose marks are then used",
+        help="a sound file, a folder of sound files, or a study table; any label files "
+        "that the table names are used",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="CSV",
-        help="the table (default: standard output)",
-    )
+    add_table_output(parser)
     add_method_option(parser)
     parser.add_argument(
         "--sensitivity",
         type=float,
         metavar="S",
-        help="from 0 to 1, for the adaptive method (default: 0.5)",
+        help="a number from 0 to 1, where higher values also count fainter crackles; "
+        "it is for the adaptive method, and does not change the rate (default: 0.5)",
     )
-    for option, what in [
-        ("--labels", "Audacity label tracks, never over your edits,"),
-        ("--plots", "pictures"),
-        ("--separated", "the crackle and breath parts (IEM-FD)"),
-    ]:
-        parser.add_argument(option, type=Path, metavar="DIR", help=f"write {what} here")
+    for option, meaning in {
+        "--labels": "write an Audacity label file for each recording to this folder; "
+        "a file that you have edited is never replaced",
+        "--plots": "write a picture of each recording to this folder",
+        "--separated": "split each recording into its crackles and its breath sound "
+        "with the IEM-FD filter, and write both sound files to this folder",
+        "--review": "write a web page to this folder that shows and plays each "
+        "recording",
+    }.items():
+        parser.add_argument(option, type=Path, metavar="DIR", help=meaning)
     parser.add_argument(
         "--crackle-table",
         type=Path,
         metavar="CSV",
         help="also write a table with a row for each crackle",
-    )
-    parser.add_argument(
-        "--review",
-        type=Path,
-        metavar="DIR",
-        help="write a page here on which to see and hear each recording",
     )
     add_table_options(parser)
     add_run_options(parser)
@@ -144,6 +141,8 @@ def run(args: argparse.Namespace) -> int:
         table = recording_table(
             [one.row for one in results], [j.cells for j, _ in done]
         )
+        if not args.quiet:
+            say(_about_measure([one.row[_MEASURE] for one in results]))
         write_table(args.output, table)
         if args.crackle_table:
             parts = [one.crackles for one in results]
@@ -157,6 +156,24 @@ def run(args: argparse.Namespace) -> int:
         page = review.write([one.entry for one in results if one.entry], failures)
         say(f"Review page: {page}")
     return int(len(results) < len(jobs) or not is_complete)
+
+
+def _about_measure(rates: list[float]) -> str:
+    """Say which of the table's many columns to read, and what it holds."""
+    known = [rate for rate in rates if not np.isnan(rate)]
+    unit = words_of(_MEASURE)[1]
+    lines = [f"Measure: {title_of(_MEASURE, capital=False)}, in the column {_MEASURE}."]
+    if len(known) == len(rates) == 1:
+        lines.append(f"It is {known[0]:.2f} {unit}.")
+    elif known:
+        low, median, high = np.percentile(known, [0, 50, 100])
+        lines.append(
+            f"Its median in {counted(len(known), 'recording')} is "
+            f"{median:.2f} {unit} (from {low:.2f} to {high:.2f})."
+        )
+    if n_missing := len(rates) - len(known):
+        lines.append(f"It could not be measured in {counted(n_missing, 'recording')}.")
+    return "\n".join(lines)
 
 
 def _list_inputs(args: argparse.Namespace) -> tuple[list[_Listed], bool]:
@@ -200,7 +217,7 @@ def _place_of(column: str) -> int:
 
 
 def _in_full(value: Any) -> Any:
-    """Spare a table's number the rounding that measures get."""
+    """Write a number of the user's table in full, since measures get rounded."""
     return f"{value:.15g}" if isinstance(value, float) and np.isfinite(value) else value
 
 
@@ -231,7 +248,7 @@ def _counter(args: argparse.Namespace) -> Pipeline:
     counter = make_counter(args.method, artefacts=not args.keep_artefacts)
     if args.sensitivity is not None:
         if args.method != "adaptive":
-            raise ValueError("--sensitivity belongs to --method adaptive.")
+            raise ValueError("--sensitivity can only be used with --method adaptive.")
         counter[-1].set_params(sensitivity=args.sensitivity)._check_parameters()
     return counter
 
@@ -274,10 +291,13 @@ def _tell_of_kept(jobs: list[_Job]) -> None:
         is_input = any(map(path.samefile, label_files_of([job.sound])))
         (used if is_input else unused).append(path)
     if used:
-        say(f"Kept {len(used)} label file(s), as each is an input: {some_of(used)}.")
+        say(
+            f"Kept {counted(len(used), 'label file')} unchanged, because this run read "
+            f"each as an input: {some_of(used)}."
+        )
     if unused:
         say(
-            f"Kept {len(unused)} label file(s) that may hold your edits: "
-            f"{some_of(unused)}. Count them with --marks, or delete one to export it "
-            "afresh."
+            f"Kept {counted(len(unused), 'label file')} that may hold your edits: "
+            f"{some_of(unused)}. This run did not use those edits. To use them, give "
+            "their folder with --marks. To get a new label file, delete the old one."
         )

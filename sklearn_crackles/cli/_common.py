@@ -21,11 +21,12 @@ from ..io import load_study
 from ..io._audio import MarkedPath, foreign_format, looks_like_sound
 from ..io._output import csv_text, write_text
 from ..pipelines import METHODS
+from ..plotting._common import counted
 from ..recording import Recording
 
 Result = TypeVar("Result")
 
-# From this many files on, processes repay the seconds that they take to start.
+# From this many files on, processes save more time than they take to start.
 _MANY_FILES = 200
 
 # A file with one of these endings is meant as sound, so failing to read it is an error.
@@ -54,16 +55,18 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--channel",
         type=int,
         metavar="N",
-        help="the channel to take from each file, counted from 0",
+        help="the channel to read from each sound file; the first is 0",
     )
     parser.add_argument(
         "--jobs",
         type=int,
         default=-1,
         metavar="N",
-        help="recordings to process at once (default: one for each core)",
+        help="how many recordings to process at once (default: one for each core)",
     )
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    parser.add_argument(
+        "--quiet", action="store_true", help="print only results, warnings and errors"
+    )
 
 
 def add_method_option(parser: argparse.ArgumentParser) -> None:
@@ -72,21 +75,40 @@ def add_method_option(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=METHODS,
         default="adaptive",
-        help="how crackles and breaths are found (default: adaptive)",
+        help="how to find crackles: 'adaptive' uses trained networks, 'hee' the peaks "
+        "of the Hilbert energy envelope, and 'published' the method of Pal (2021) "
+        "(default: adaptive)",
     )
     parser.add_argument(
         "--keep-artefacts",
         action="store_true",
-        help="look for no artefacts, and repair nothing; your own marks still count",
+        help="do not search for noise such as coughs, and do not repair hum or "
+        "dropouts; stretches that you marked as artefacts are still left out",
     )
 
 
-def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+def add_study_arguments(
+    parser: argparse.ArgumentParser, columns: str = "file, patient and label"
+) -> None:
     """Add the study table and how to read it."""
     parser.add_argument(
-        "table", type=Path, help="CSV, TSV or xlsx with file, patient and label"
+        "table",
+        type=Path,
+        help="a CSV, TSV or xlsx table with a row for each recording, and the columns "
+        f"{columns}",
     )
     add_table_options(parser)
+
+
+def add_table_output(parser: argparse.ArgumentParser) -> None:
+    """Add the file for a command's table of results."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="CSV",
+        help="write the table of results to this file (default: print it)",
+    )
 
 
 def add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -95,27 +117,31 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         "--folder",
         type=Path,
         metavar="DIR",
-        help="where the table's paths start (default: its own folder)",
+        help="the folder that holds the files named in the table (default: the "
+        "table's own folder)",
     )
     parser.add_argument(
         "--marks",
         type=Path,
         metavar="DIR",
-        help="a folder of corrected label files, matched to the recordings by name",
+        help="a folder of label files that you have corrected; each is used for the "
+        "recording of the same name",
     )
     parser.add_argument(
-        "--encoding", metavar="NAME", help="the table's code page, if it is not Unicode"
+        "--encoding",
+        metavar="NAME",
+        help="the table's text encoding, such as cp1251, if it is not Unicode",
     )
     parser.add_argument(
         "--sheet",
         metavar="NAME",
-        help="the workbook's sheet, if several could be meant",
+        help="the Excel sheet to read, if several have the required columns",
     )
     parser.add_argument(
         "--phases",
         nargs=2,
         metavar=("IN", "OUT"),
-        help="what the label files call inspiration and expiration",
+        help="the labels that your label files use for inspiration and expiration",
     )
 
 
@@ -173,16 +199,23 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike]) ->
     planned: set[Path] = set()
     for output in filter(None, outputs):
         if output.exists() and _identity(output) in protected:
-            raise ValueError(f"{output} is an input, and is not overwritten.")
+            raise ValueError(
+                f"{output} is an input of this run, so it is not overwritten. Choose "
+                "another output."
+            )
         if output.exists() and not output.is_file():
-            raise ValueError(f"{output} is in the way: it is not a plain file.")
+            raise ValueError(
+                f"{output} cannot be written: it exists, but is not a file."
+            )
         if output.resolve() in planned:
-            raise ValueError(f"Two outputs would both be {output}.")
+            raise ValueError(
+                f"Two outputs would be written to the same file, {output}."
+            )
         planned.add(output.resolve())
         folder = next(parent for parent in output.resolve().parents if parent.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise ValueError(
-                f"{output} cannot be written: {folder} is no writable folder."
+                f"{output} cannot be written: {folder} is not a writable folder."
             )
 
 
@@ -238,8 +271,8 @@ def sound_files(path: Path) -> list[Path]:
                 foreign.append(file)
     if foreign:
         warn(
-            f"{len(foreign)} file(s) of signals were passed over. {min(foreign)} is "
-            f"{foreign_format(min(foreign))}"
+            f"Skipped {counted(len(foreign), 'file')} in a format that cannot be read. "
+            f"{min(foreign)} is {foreign_format(min(foreign))}"
         )
     return sorted(found)
 
@@ -255,7 +288,8 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
         type=Path,
-        help="model.pkl; a pickle can run code, so use only one that you trust",
+        help="the model.pkl that evaluate wrote; opening such a file can run any "
+        "code, so use only one that you trust",
     )
 
 
@@ -271,9 +305,9 @@ def read_model(path: Path) -> Pipeline:
         raise ValueError(f"{path}: not a model file ({error!r}).") from error
     if (model := patient_pipeline(stored)) is None:
         raise ValueError(
-            f"{path}: not a model from evaluate, nor a Pipeline that starts with "
-            "PatientAverage."
+            f"{path}: not a model of patients. Give the model.pkl that evaluate wrote, "
+            "or a Pipeline that starts with PatientAverage."
         )
     if not hasattr(model, "classes_"):
-        raise ValueError(f"{path}: the model is not fitted, or is no classifier.")
+        raise ValueError(f"{path}: the model is not fitted, or is not a classifier.")
     return model

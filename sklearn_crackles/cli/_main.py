@@ -73,7 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sklearn-crackles",
-        description="Count lung crackles. A research tool, not a medical device.",
+        description="Find and count crackles in lung recordings, and test whether they "
+        "tell groups of patients apart. This is a research tool, not a medical device.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)

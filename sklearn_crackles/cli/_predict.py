@@ -1,11 +1,10 @@
-"""Apply a model from evaluate to the patients of a table, or the files of a folder."""
+"""Classify new patients, or single sound files, with a model that evaluate wrote."""
 
 from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
 from math import isnan
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._notices import warn
@@ -18,6 +17,7 @@ from ._common import (
     add_model_argument,
     add_run_options,
     add_study_arguments,
+    add_table_output,
     check_outputs,
     check_table_output,
     files_of_study,
@@ -38,15 +38,10 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_model_argument(parser)
-    add_study_arguments(parser)
-    parser.epilog = "In place of the table, a folder gives a row for each sound file."
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="CSV",
-        help="the table (default: standard output)",
+    add_study_arguments(
+        parser, "file and patient; or a folder, to classify each sound file in it"
     )
+    add_table_output(parser)
     add_run_options(parser)
 
 
@@ -62,18 +57,16 @@ def run(args: argparse.Namespace) -> int:
     for failure in (failed := by_recording(frame, findings["excluded"])):
         say(f"error: {failure}")
     for flags in by_recording(frame, findings["flags"]):
-        warn(f"{flags}; listen before you trust its prediction.")
+        warn(f"{flags}; listen to it before you trust the prediction.")
     for message in doubts_about_rates(model.pipeline, findings["sample_rate"].dropna()):
         warn(message)
     used = frame[findings["excluded"] == ""]
     if model.is_adapted and (n_known := model.count_known(used)):
         warn(
-            f"The detector was adapted on {n_known} of these recordings, so it "
-            "flatters their measures."
+            f"The detector was adapted on {n_known} of these recordings. It may "
+            "therefore classify them better than it would classify new ones."
         )
     table = model.predict(used, frame["patient"].unique())
-    is_compared = table["threshold"].notna() & table["predicted"].notna()
-    table.loc[is_compared, "threshold_applies_to"] = model.measure
     if not args.quiet:
         say("\n".join(_explain(model, leading=table.columns[2])))
     write_table(args.output, table)
@@ -86,8 +79,9 @@ def _explain(model: PatientModel, leading: str) -> Iterator[str]:
         yield f"The model weighs {len(model.columns)} measures together."
         return
     yield f"Measure: {title_of(model.measure, capital=False)}."
-    if (cut := model.threshold) is not None:
-        yield f"The threshold, {cut:.4g}, applies to the column {model.measure}."
+    if model.threshold is not None:
+        cut_off = model.threshold_with_unit
+        yield f"The threshold, {cut_off}, applies to the column {model.measure}."
         if not isnan(probability := model.probability_at_threshold):
             yield f"It stands for a probability of {probability:.2f}."
     if leading != model.measure:

@@ -11,41 +11,47 @@ if TYPE_CHECKING:
     from ..report import StudyReport
 
 
-def add_report_options(parser: argparse.ArgumentParser, default_disease: str) -> None:
-    """Add the output folder, and what to report on."""
+def add_report_options(parser: argparse.ArgumentParser, when_optional: str) -> None:
+    """Add the output folder, and what to report on.
+
+    ``when_optional`` tells the user when ``--positive`` can be left out.
+    """
     parser.add_argument(
         "-o",
         "--output",
         type=Path,
         required=True,
         metavar="DIR",
-        help="where report.html and the other results go",
+        help="write report.html and the other results to this folder",
     )
     parser.add_argument(
         "--positive",
         metavar="LABEL",
-        help="the disease, to be told from all other labels (default: the "
-        f"{default_disease})",
+        help="the label of the disease; all other labels are controls. You can leave "
+        f"it out if {when_optional}",
     )
     add_names_option(
-        parser, "--covariates", "columns, such as age, to compare the model with"
+        parser,
+        "--covariates",
+        "columns of the table, such as age, to test as predictors beside the sound",
     )
     parser.add_argument(
         "--prevalence",
         type=float,
         default=0.1,
         metavar="SHARE",
-        help="a prevalence at which to give the predictive values (default: 0.1)",
+        help="the share of people with the disease for which the report gives "
+        "predictive values (default: 0.1)",
     )
     parser.add_argument(
         "--exclude-flagged",
         action="store_true",
-        help="leave out recordings with a quality flag",
+        help="leave out recordings that fail a quality check, such as clipped ones",
     )
 
 
 def add_names_option(parser: argparse.ArgumentParser, flag: str, meaning: str) -> None:
-    """Add an option that takes names, parted by spaces or commas."""
+    """Add an option that takes names, separated by spaces or commas."""
     parser.add_argument(
         flag, nargs="+", action=_AddNames, default=[], metavar="NAME", help=meaning
     )

@@ -1,4 +1,4 @@
-"""Test a model from evaluate on the labelled patients of another study."""
+"""Test a model that evaluate wrote on the labelled patients of another study."""
 
 import argparse
 from functools import partial
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_model_argument(parser)
     add_study_arguments(parser)
-    add_report_options(parser, "model's")
+    add_report_options(parser, "the table uses the same label as the model")
     add_run_options(parser)
 
 

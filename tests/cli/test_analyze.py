@@ -257,7 +257,7 @@ def test_edits_are_kept_and_other_exports_renewed(study, run):
     status, _, errors = run(f"analyze {sounds} --labels labels --method published")
     after = [path.read_bytes() for path in (edited, resaved, old)]
     assert (status, list(map(bytes.__eq__, before, after))) == (0, [True, False, True])
-    assert "Kept 2 label file(s)" in errors
+    assert "Kept 2 label files" in errors
     assert ["02.labels" in errors, "03.labels" in errors] == [True, False]
 
 
@@ -334,3 +334,18 @@ def test_the_sheet_and_the_phases_can_be_named(study, run):
     assert "['old', 'new']" in run("analyze t.xlsx")[2]
     row = table_of(run("analyze t.xlsx --sheet new --phases wdech wydech")[1]).iloc[0]
     assert (row["file"][-6:], row["n_breaths"]) == ("02.wav", 1)
+
+
+def test_the_printout_leads_with_the_rate(study, run):
+    soundfile.write("silent.wav", np.zeros(40_000), 4000)
+    command = "analyze sounds/00.wav sounds/02.wav sounds/04.wav silent.wav -o out.csv"
+    errors = run(command)[2]
+    low, median, high = sorted(pd.read_csv("out.csv")["inspiratory_crackle_rate"][:3])
+    assert (
+        "Measure: inspiratory crackle rate (crackles/s), in the column "
+        "inspiratory_crackle_rate.\n"
+        f"Its median in 3 recordings is {median:.2f} crackles/s "
+        f"(from {low:.2f} to {high:.2f}).\n"
+        "It could not be measured in 1 recording.\n"
+    ) in errors
+    assert "Measure" not in run(f"{command} --quiet")[2]

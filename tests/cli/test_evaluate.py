@@ -86,8 +86,8 @@ def test_unusable_recordings_are_listed_and_names_stay_text(study, run):
         ([], "--positive asthma", "--positive"),
         ([], "--covariates age", "no covariate 'age'"),
         ([], "--sites base", "no column 'site'"),
-        ([], "--features profile --measure n_crackles", "goes with the count"),
-        ([], "--features rate --measure n_crackles", "goes with the count"),
+        ([], "--features profile --measure n_crackles", "cannot be combined"),
+        ([], "--features rate --measure n_crackles", "cannot be combined"),
         ([], "--features profile --adapt", "not for the profile"),
         ([], "--method hee --adapt", "Only the adaptive"),
         ([], "--repeats 0", "n_repeats"),
@@ -164,6 +164,31 @@ def test_a_folder_of_label_files_with_one_corrected(study, run):
         assert changed.index.tolist() == [who]
 
 
+@pytest.mark.parametrize(
+    ("options", "column", "words"),
+    [
+        ("", "expected_crackles_per_breath", "expected crackles per breath"),
+        ("--features count", "expected_crackles_per_breath", "expected crackles"),
+        ("--features rate", "inspiratory_crackle_rate", "crackle rate (crackles/s)"),
+    ],
+)
+@pytest.mark.usefixtures("blank_figures")
+def test_the_measure_comes_first(options, column, words, study, run):
+    _, output, errors = run(f"evaluate study.csv -o out --quiet {options} {QUICK}")
+    assert errors.count("We recommend --features rate") == (options == "")
+    cut_off = pickle.loads((study / "out/model.pkl").read_bytes())[-1].threshold_
+    first, second, *_ = output.splitlines()
+    assert words in first
+    assert re.search(f"threshold, {cut_off:.4g}.* the column {column} ", second)
+    lead = (study / "out/report.html").read_text().split("</h1>")[1].split("</p>")[0]
+    assert words in lead
+    assert f"{cut_off:.4g}" in lead
+    table = pd.read_csv("out/predictions.csv")
+    assert list(table)[-2:] == ["threshold", "threshold_applies_to"]
+    assert set(table["threshold_applies_to"]) == {column}
+    assert_allclose(table["threshold"], cut_off, rtol=1e-5)
+
+
 def test_the_table_is_not_overwritten(study, run):
     (study / "study.csv").rename("predictions.csv")
     assert "is an input" in run("evaluate predictions.csv -o .")[2]
@@ -232,7 +257,7 @@ def test_an_adapted_model_from_evaluate_to_validate(study, run, monkeypatch):
     monkeypatch.setattr("sklearn_crackles.pipelines._ADAPTING_GRID", grid)
     pd.read_csv("study.csv", dtype=str)[::2].to_csv("study.csv", index=False)
     status, output, _ = run("evaluate study.csv -o out --adapt --folds 2 --repeats 1")
-    assert (status, "can be the room or the device" in output) == (0, True)
+    assert (status, "can come from the room or the device" in output) == (0, True)
     report = (study / "out/report.html").read_text()
     assert "In 2 of 2 folds, the detector&#39;s scores were adapted" in report
     assert "Each value is cross-fitted" in report

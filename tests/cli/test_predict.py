@@ -84,9 +84,9 @@ def test_the_column_of_the_threshold_is_named(features, measure, words, study, r
     assert set(table["threshold_applies_to"]) == {measure}
     is_ill = table[measure] > table["threshold"]
     assert is_ill.tolist() == (table["predicted"] == "IPF").tolist()
+    cut_off = f"{model[-1].threshold_:.4g}" + " crackles/s" * (features == "rate")
     assert (
-        f"Measure: {words}.\n"
-        f"The threshold, {model[-1].threshold_:.4g}, applies to the column {measure}."
+        f"Measure: {words}.\nThe threshold, {cut_off}, applies to the column {measure}."
     ) in errors
     assert ("crackles_per_breath is the plain count" in errors) == (features == "count")
     assert "Measure" not in run("predict model.pkl study.csv --quiet")[2]

@@ -34,10 +34,13 @@ def test_the_model_is_applied_unchanged(model, run):
     patients, labels = patients_of("new.csv")
     auc = roc_auc_score(labels == "IPF", model.predict_proba(patients)[:, 0])
     assert (status, errors) == (0, "")
+    assert output.startswith("Measure: expected crackles per breath.\n")
     assert f"AUC         {auc:.2f}" in output
     assert f"<td>AUC</td><td>{auc:.2f}</td>" in Path("out/report.html").read_text()
-    predicted = pd.read_csv("out/predictions.csv")["predicted"]
-    assert predicted.tolist() == model.predict(patients).tolist()
+    table = pd.read_csv("out/predictions.csv")
+    assert table["predicted"].tolist() == model.predict(patients).tolist()
+    is_above = table[table["threshold_applies_to"][0]] > table["threshold"]
+    assert is_above.tolist() == (table["predicted"] == "IPF").tolist()
 
 
 def test_a_converted_copy_under_a_new_name_is_found(model, run):
@@ -66,7 +69,7 @@ def test_a_model_of_the_first_release_cannot_be_checked(study, run):
 
 
 def test_other_labels_and_covariates(model, run):
-    expected = run("validate model.pkl new.csv -o out")[1].splitlines()[1:4]
+    expected = run("validate model.pkl new.csv -o out")[1].splitlines()[3:6]
     table = pd.read_csv("new.csv").assign(age=range(12), site=["left", "right"] * 6)
     table["label"] = ["fibrosis"] * 6 + ["COPD"] * 2 + ["asthma"] * 4
     table.to_csv("new.csv", index=False)
@@ -74,7 +77,7 @@ def test_other_labels_and_covariates(model, run):
     output = run(
         "validate model.pkl new.csv -o out --positive fibrosis --covariates age"
     )[1]
-    assert output.splitlines()[:5] == [
+    assert output.splitlines()[2:7] == [
         "fibrosis against the rest, 6 patients",
         "Pooled as the rest: asthma (2), COPD (1)",
         *expected,
