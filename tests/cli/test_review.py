@@ -275,5 +275,8 @@ def test_a_recording_without_breaths_can_be_zoomed(browser, tmp_path):
     page = open_zoom(browser, review_of_marks(tmp_path, cycles=np.empty((0, 2))))
     assert press(page) == "Outside the counted breaths. From 0.00 to 2.00 s: 1 crackle."
     lead = find(page, ".lead")[0].text
-    assert lead.startswith("Inspiratory crackle rate: – no breathing no inspiratory")
+    assert lead == (
+        "Inspiratory crackle rate: – no breathing steady noise no inspiratory rate "
+        "no count per breath"
+    )
     assert not page.get_log("browser")
