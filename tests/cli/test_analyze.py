@@ -151,7 +151,7 @@ def test_corrected_labels_are_counted(study, run):
     assert_allclose(after["crackles_per_second"], 1 / (after["duration"] - 0.5), 1e-5)
     assert "artefact" in (study / "again/02.labels.txt").read_text()
     # The corrections are an input now, so a new export must not replace them.
-    assert "is an input" in run("analyze t.csv --labels labels")[2]
+    assert "Kept 1 label file unchanged" in run("analyze t.csv --labels labels")[2]
 
 
 def test_a_table_may_list_each_channel_of_a_file(study, run):
@@ -225,7 +225,8 @@ def test_all_outputs_show_the_evaluated_measure_and_the_artefacts(
     assert_allclose([status, row[measure]], [0, evaluated], rtol=1e-5)
     assert_allclose(row["usable_share"], 0.5, atol=0.05)
     page = (study / "o/index.html").read_text(encoding="utf-8")
-    assert f"<strong>{evaluated:.2f}</strong>" in page
+    unit = " crackles/s" if measure == "inspiratory_crackle_rate" else ""
+    assert f"<strong>{evaluated:.2f}{unit}</strong>" in page
     assert ">silence<" in page
     assert "artefact: silence" in (study / "o/gap.labels.txt").read_text()
     assert len(read_crackles("o/gap.labels.txt")) == row["n_crackles"]
