@@ -1,4 +1,4 @@
-"""Cross-validate three counters on simulated patients, and a cut-off on real ones."""
+"""Run a small example study, which needs no recordings of your own."""
 
 import argparse
 
@@ -7,12 +7,14 @@ from ..datasets import load_nocbc_cohort, make_ipf_cohort
 from ..evaluation import nested_cross_validate
 from ..patients import group_by_patient
 from ..pipelines import make_ipf_pipeline
+from ..plotting._common import title_of
 
 _OPENING = """\
 SIMULATED: 30 patients at 2 chest sites, half of them with fibrosis.
-Each block counts crackles, and tests a cut-off on patients that it did not learn from.
-An AUC of 0.5 is guessing, and 1 is perfect. This shows that the code works. It says
-nothing about real lungs."""
+Each block measures the crackles, and tests a cut-off on patients that it did not learn
+from. The area under the ROC curve (AUC) is 0.5 for guessing, and 1 if the measure tells
+the groups apart perfectly. This shows that the code works. It says nothing about real
+lungs."""
 _HEE_GRID: dict[str, list[float]] = {
     "m_f": [9, 6, 13],
     "beta1": [1e-2, 1e-4],
@@ -44,17 +46,19 @@ def run(args: argparse.Namespace) -> int:
         ),
         (
             'make_ipf_pipeline("hee"), simulated\n'
-            "Whitening, IEM-FD and the Hilbert envelope, searched inside each fold.",
+            "A filter separates the crackles, and a search tunes it and the detector.",
             make_ipf_pipeline("hee"),
             _HEE_GRID,
         ),
     ]:
-        print(f"\n{title}", flush=True)
+        (measure,) = model[0].get_feature_names_out()
+        print(f"\n{title}\nMeasure: {title_of(measure, capital=False)}.", flush=True)
         print(nested_cross_validate(model, patients, labels, param_grid=grid))
 
     print(
         "\nREAL: the published crackles per breath of 48 patients (Pal 2021, Table A3)"
         "\nThis shows how well a cut-off on those counts does on patients new to it."
+        "\nMeasure: crackles per breath."
     )
     real = load_nocbc_cohort()
     print(nested_cross_validate(NOCBCThresholdClassifier(), real.data, real.target))
