@@ -79,8 +79,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="a sound file, a folder of sound files, or a study table; any label files "
-        "that the table names are used",
+        help="Each input is a sound file, a folder of sound files, or a study's table. "
+        "Any label files that a table names are used.",
     )
     add_table_output(parser)
     add_method_option(parser)
@@ -88,24 +88,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sensitivity",
         type=float,
         metavar="S",
-        help="a number from 0 to 1, where higher values also count fainter crackles; "
-        "it is for the adaptive method, and does not change the rate (default: 0.5)",
+        help="Set the adaptive method's sensitivity, from 0 to 1. Higher values also "
+        "count fainter crackles, but do not change the inspiratory crackle rate. The "
+        "default is 0.5.",
     )
     for option, meaning in {
-        "--labels": "write an Audacity label file for each recording to this folder; "
-        "a file that you have edited is never replaced",
-        "--plots": "write a picture of each recording to this folder",
-        "--separated": "split each recording into its crackles and its breath sound "
-        "with the IEM-FD filter, and write both sound files to this folder",
-        "--review": "write a web page to this folder that shows and plays each "
-        "recording",
+        "--labels": "Write the crackles and breaths of each recording to this folder, "
+        "as a label file for Audacity. A file that you have edited is never replaced.",
+        "--plots": "Write a picture of each recording to this folder.",
+        "--separated": "Split each recording into its crackles and its breath sound, "
+        "with the IEM-FD filter, and write both as sound files to this folder.",
+        "--review": "Write a web page to this folder, on which you can see and hear "
+        "each recording.",
     }.items():
         parser.add_argument(option, type=Path, metavar="DIR", help=meaning)
     parser.add_argument(
         "--crackle-table",
         type=Path,
         metavar="CSV",
-        help="also write a table with a row for each crackle",
+        help="Also write a table with a row for each crackle to this file.",
     )
     add_table_options(parser)
     add_run_options(parser)

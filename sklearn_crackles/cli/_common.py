@@ -55,17 +55,18 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         "--channel",
         type=int,
         metavar="N",
-        help="the channel to read from each sound file; the first is 0",
+        help="Read this channel of each sound file. The first channel is 0.",
     )
     parser.add_argument(
         "--jobs",
         type=int,
         default=-1,
         metavar="N",
-        help="how many recordings to process at once (default: one for each core)",
+        help="Process this many recordings at once. The default is one for each "
+        "processor core.",
     )
     parser.add_argument(
-        "--quiet", action="store_true", help="print only results, warnings and errors"
+        "--quiet", action="store_true", help="Print only results, warnings and errors."
     )
 
 
@@ -75,27 +76,29 @@ def add_method_option(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=METHODS,
         default="adaptive",
-        help="how to find crackles: 'adaptive' uses trained networks, 'hee' the peaks "
-        "of the Hilbert energy envelope, and 'published' the method of Pal (2021) "
-        "(default: adaptive)",
+        help="Choose how to find crackles. 'adaptive', the default, uses trained "
+        "networks. 'hee' looks for peaks in the sound's energy (the Hilbert energy "
+        "envelope). 'published' follows the thesis of Pal (2021).",
     )
     parser.add_argument(
         "--keep-artefacts",
         action="store_true",
-        help="do not search for noise such as coughs, and do not repair hum or "
-        "dropouts; stretches that you marked as artefacts are still left out",
+        help="Do not search for artefacts such as coughs and rubbing, and do not "
+        "repair hum or dropouts. Stretches that you marked as artefacts are still "
+        "left out.",
     )
 
 
 def add_study_arguments(
-    parser: argparse.ArgumentParser, columns: str = "file, patient and label"
+    parser: argparse.ArgumentParser,
+    needs: str = "It needs the columns file, patient and label.",
 ) -> None:
-    """Add the study table and how to read it."""
+    """Add the study table and how to read it. ``needs`` ends the table's help."""
     parser.add_argument(
         "table",
         type=Path,
-        help="a CSV, TSV or xlsx table with a row for each recording, and the columns "
-        f"{columns}",
+        help="This is the study's table, in CSV, TSV or xlsx format, with a row for "
+        f"each recording. {needs}",
     )
     add_table_options(parser)
 
@@ -107,7 +110,7 @@ def add_table_output(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="CSV",
-        help="write the table of results to this file (default: print it)",
+        help="Write the table of results to this file. By default it is printed.",
     )
 
 
@@ -117,31 +120,33 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         "--folder",
         type=Path,
         metavar="DIR",
-        help="the folder that holds the files named in the table (default: the "
-        "table's own folder)",
+        help="Look in this folder for the files that the table names. The default is "
+        "the table's own folder.",
     )
     parser.add_argument(
         "--marks",
         type=Path,
         metavar="DIR",
-        help="a folder of label files that you have corrected; each is used for the "
-        "recording of the same name",
+        help="Use the corrected Audacity label files in this folder. Each applies to "
+        "the recording of the same name.",
     )
     parser.add_argument(
         "--encoding",
         metavar="NAME",
-        help="the table's text encoding, such as cp1251, if it is not Unicode",
+        help="Read the table in this text encoding, such as cp1251. You need this only "
+        "if the table is not in Unicode.",
     )
     parser.add_argument(
         "--sheet",
         metavar="NAME",
-        help="the Excel sheet to read, if several have the required columns",
+        help="Read this sheet of an Excel workbook. You need this only if several "
+        "sheets have the required columns.",
     )
     parser.add_argument(
         "--phases",
         nargs=2,
         metavar=("IN", "OUT"),
-        help="the labels that your label files use for inspiration and expiration",
+        help="Give the words that your label files use for inspiration and expiration.",
     )
 
 
@@ -288,8 +293,8 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
         type=Path,
-        help="the model.pkl that evaluate wrote; opening such a file can run any "
-        "code, so use only one that you trust",
+        help="This is the file model.pkl that evaluate wrote. Opening such a file can "
+        "run any code, so use only one that you trust.",
     )
 
 

@@ -1,4 +1,4 @@
-"""Test how well the sound tells a study's groups apart; write a report and a model."""
+"""Test how well the sound tells a study's groups apart, and save a report and model."""
 
 import argparse
 import pickle
@@ -18,37 +18,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--features",
         choices=FEATURES,
-        help="what to measure: 'rate' (recommended) is the crackles in a second of "
-        "inspiration, 'count' is the crackles per breath, and 'profile' is 20 measures "
-        "of their number, timing and shape (default: count, or rate with --method hee)",
+        help="Choose what to measure. We recommend 'rate', the number of crackles in a "
+        "second of inspiration. 'count' is the number of crackles in a breath. "
+        "'profile' combines 20 measures of the crackles' number, timing and shape. "
+        "The default is 'count', or 'rate' with --method hee.",
     )
     parser.add_argument(
         "--measure",
         choices=ANY_MEASURE,
         metavar="NAME",
-        help="use this measure in place of the count; it is one of "
-        f"{', '.join(ANY_MEASURE)}",
+        help="Use this single measure, in place of --features. The choices are "
+        f"{', '.join(ANY_MEASURE)}.",
     )
     parser.add_argument(
         "--adapt",
         action="store_true",
-        help="let the adaptive detector learn from these patients' labels; "
-        "cross-validation chooses how strongly",
+        help="Let the adaptive method learn from these patients' labels. "
+        "Cross-validation chooses how strongly.",
     )
     add_names_option(
-        parser, "--sites", "use only the recordings of these chest sites (default: all)"
+        parser,
+        "--sites",
+        "Use only the recordings of these chest sites, as the "
+        "table's column site names them.",
     )
     for flag, default, meaning in [
-        ("--folds", 5, "how many groups the patients are split into for testing"),
-        ("--repeats", 10, "how often to repeat the test, each time with new groups"),
-        ("--seed", 0, "the seed for splitting the patients at random"),
+        (
+            "--folds",
+            5,
+            "Split the patients into this many parts, and test on each in turn.",
+        ),
+        (
+            "--repeats",
+            10,
+            "Repeat the test this many times, each time with a new split.",
+        ),
+        ("--seed", 0, "Use this seed to split the patients at random."),
     ]:
         parser.add_argument(
             flag,
             type=int,
             default=default,
             metavar="N",
-            help=f"{meaning} (default: {default})",
+            help=f"{meaning} The default is {default}.",
         )
     add_run_options(parser)
 

@@ -77,8 +77,14 @@ def _parser() -> argparse.ArgumentParser:
         "tell groups of patients apart. This is a research tool, not a medical device.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
+    parser.add_argument(
+        "--version", action="version", version=__version__, help="Print the version."
+    )
+    commands = parser.add_subparsers(
+        dest="command",
+        required=True,
+        help="Add --help after a command to see its options.",
+    )
     for name, module in _COMMANDS.items():
         summary = module.__doc__
         module.add_arguments(

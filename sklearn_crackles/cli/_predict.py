@@ -39,7 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_model_argument(parser)
     add_study_arguments(
-        parser, "file and patient; or a folder, to classify each sound file in it"
+        parser,
+        "It needs the columns file and patient, but no label. You can give a "
+        "folder instead, to classify each sound file in it.",
     )
     add_table_output(parser)
     add_run_options(parser)

@@ -22,31 +22,32 @@ def add_report_options(parser: argparse.ArgumentParser, when_optional: str) -> N
         type=Path,
         required=True,
         metavar="DIR",
-        help="write report.html and the other results to this folder",
+        help="Write report.html and the other results to this folder.",
     )
     parser.add_argument(
         "--positive",
         metavar="LABEL",
-        help="the label of the disease; all other labels are controls. You can leave "
-        f"it out if {when_optional}",
+        help="Name the label of the disease. Patients with any other label are "
+        f"controls. You can leave this out if {when_optional}.",
     )
     add_names_option(
         parser,
         "--covariates",
-        "columns of the table, such as age, to test as predictors beside the sound",
+        "Also test how well these columns of the table, such as age, tell the "
+        "groups apart.",
     )
     parser.add_argument(
         "--prevalence",
         type=float,
         default=0.1,
         metavar="SHARE",
-        help="the share of people with the disease for which the report gives "
-        "predictive values (default: 0.1)",
+        help="Give the predictive values for a population in which this share has the "
+        "disease. The default is 0.1.",
     )
     parser.add_argument(
         "--exclude-flagged",
         action="store_true",
-        help="leave out recordings that fail a quality check, such as clipped ones",
+        help="Leave out recordings that fail a quality check, such as clipped ones.",
     )
 
 

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from sklearn.base import clone
 
 from sklearn_crackles import group_by_patient, load_study, make_ipf_pipeline
+from sklearn_crackles.cli import main
 
 MEASURES = "average__transformer__detect__measures"
 MODELS = {
@@ -166,3 +167,10 @@ def test_predict_refuses_what_is_no_model(content, study, run):
 def test_predict_refuses_an_unfitted_model(study, run):
     (study / "model.pkl").write_bytes(pickle.dumps(make_ipf_pipeline()))
     assert "not fitted" in run("predict model.pkl study.csv")[2]
+
+
+def test_the_help_asks_for_no_label(capsys):
+    with pytest.raises(SystemExit):
+        main(["predict", "--help"])
+    text = " ".join(capsys.readouterr().out.split())
+    assert "It needs the columns file and patient, but no label." in text
