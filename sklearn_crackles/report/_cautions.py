@@ -11,7 +11,7 @@ from ..io._study._codes import doubts_about_codes
 from . import _marks
 from ._comparisons import COVARIATES
 from ._evaluated_study import EvaluatedStudy
-from ._tables import Tables
+from ._tables import NOISE, Tables
 from ._templates import render
 
 
@@ -32,6 +32,7 @@ def find_cautions(study: EvaluatedStudy, tables: Tables) -> Iterator[str]:
         # The best value of a futile search is an accident, wherever it lies.
         edges=list(_edges(result)) if study.is_nested and not futile_search else [],
         kinds=_marks,
+        noise=NOISE,
         covariates_alone=study.others.get(COVARIATES),
     )
     yield from (" ".join(part.split()) for part in text.split("\n\n") if part.strip())

@@ -12,7 +12,7 @@ from ._cautions import find_cautions
 from ._evaluated_study import EvaluatedStudy
 from ._methods import cited_in, write_methods
 from ._model import side_by_side
-from ._tables import make_tables
+from ._tables import NOISE, make_tables
 from ._templates import parameter_words, render
 
 FIGURES = (
@@ -59,6 +59,12 @@ class Contents(EvaluatedStudy):
             figures["grid"] = _figures.search_figure(self.result, self.tables["grid"])
         return figures
 
+    @property
+    def has_unused_count(self) -> bool:
+        """Whether the predictions hold a plain count that the model does not use."""
+        unused = set(self.predictions) - set(self.values)
+        return "crackles_per_breath" in unused
+
     def page(self, notes: Sequence[str]) -> str:
         """Return the HTML."""
         notes = [note for note in dict.fromkeys(notes) if note not in self.cautions]
@@ -80,6 +86,7 @@ class Contents(EvaluatedStudy):
         return {
             "report": self,
             "result": self.result,
+            "noise": NOISE,
             "settings": getattr(self.result, "settings", {}),
             "tables": {k: table.to_dict("records") for k, table in self.tables.items()},
         }

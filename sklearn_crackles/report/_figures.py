@@ -92,7 +92,7 @@ def weights_figure(table: pd.DataFrame) -> Figure:
         _draw_ranges(
             ax, [_short(name, 40) for name in table["name"]], table, "weight", 0
         )
-        ax.set_xlabel("Weight in the model (positive for the disease)")
+        ax.set_xlabel("Weight in the model")
     return figure
 
 

@@ -21,7 +21,6 @@ from ._evaluated_study import EvaluatedStudy
 from ._marks import marks_table
 from ._model import PatientModel
 from ._participants import quartiles
-from ._templates import setting_words
 
 Tables = dict[str, pd.DataFrame]
 
@@ -29,6 +28,9 @@ TABLES = (
     *("flow", "labels", "baseline", "marks", "accuracy", "confusion", "models", "odds"),
     *("diagnoses", "sites", "groups", "features", "grid", "excluded", "flagged"),
 )
+
+#: What the table of baseline characteristics calls ``breath_to_noise``.
+NOISE = "breath above noise (dB)"
 
 # So weak a penalty changes no estimate, but lets a category be redundant or one-sided.
 _NO_PENALTY = 1e8
@@ -50,7 +52,7 @@ def _study_tables(study: EvaluatedStudy) -> Tables:
         described["sample rate"] = rates.map("{:g} Hz".format)
     if "breath_to_noise" in study.findings:
         # A noisier room hides crackles, and so would pass for healthier lungs.
-        described["breath above noise (dB)"] = study.findings["breath_to_noise"]
+        described[NOISE] = study.findings["breath_to_noise"]
     columns = dict.fromkeys(
         study.covariates + _participants.describing_columns(described)
     )
@@ -132,7 +134,6 @@ def _grid_table(result: NestedResult) -> pd.DataFrame:
             "sd": result.grid["std_test_score"],
             "folds_that_chose_it": [chosen.count(str(one)) for one in candidates],
             "is_best": [str(one) == str(result.best_params) for one in candidates],
-            "setting": list(map(setting_words, candidates)),
         }
     )
 

@@ -27,7 +27,7 @@ def parameter_words(path: str) -> str:
     return f"{step.lower()}'s {words}" if step else words
 
 
-def setting_words(params: Mapping[str, Any]) -> str:
+def _setting_words(params: Mapping[str, Any]) -> str:
     """Write one candidate of a search in words, with the value of each parameter."""
     return ", ".join(f"{parameter_words(k)} = {v}" for k, v in params.items())
 
@@ -46,13 +46,15 @@ def _environment() -> Any:
     environment.filters |= {
         "number": _number,
         "p_value": _p_value,
-        "ratio": lambda x: _number(x, ".2f" if x < 1000 else ".2g"),
+        "ratio": lambda x: _number(
+            x, ".2f" if x < 100 else ",.0f" if x < 1e6 else ".2g"
+        ),
         "counted": counted,
         "listed": lambda words: listed(list(words)),
         "title_of": title_of,
         "unit_of": lambda column: words_of(column)[1],
         "parameter_words": parameter_words,
-        "setting_words": setting_words,
+        "setting_words": _setting_words,
         "class_name": lambda step: type(step).__name__,
         "data_url": _data_url,
     }

@@ -182,6 +182,9 @@ def test_the_measure_comes_first(options, column, words, study, run):
     assert re.search(f"threshold, {cut_off:.4g}.* the column {column} ", second)
     lead = (study / "out/report.html").read_text().split("</h1>")[1].split("</p>")[0]
     assert words in lead
+    page = (study / "out/report.html").read_text()
+    for text in (second, page):
+        assert ("does not use the plain count" in text) == ("expected" in column)
     assert f"{cut_off:.4g}" in lead
     table = pd.read_csv("out/predictions.csv")
     assert list(table)[-2:] == ["threshold", "threshold_applies_to"]

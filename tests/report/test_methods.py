@@ -247,4 +247,7 @@ def test_a_noisier_room_for_one_group_is_a_caution(frame):
         x = frame["data"][row].samples
         noisy = x + rng.normal(0, x.std() / 3, x.size)
         frame.at[row, "data"] = replace(frame["data"][row], samples=noisy)
-    assert "differ in breath above noise (dB)" in " ".join(run(frame).cautions)
+    report = run(frame)
+    (caution,) = (one for one in report.cautions if "breath above noise (dB)" in one)
+    assert "a noisier room can pass for healthier lungs" in caution
+    assert "how many decibels the breath rises" in report.to_html()
