@@ -58,7 +58,7 @@ def test_the_demo_runs_when_installed(requirement, tmp_path):
     output = run(site / "bin" / "sklearn-crackles", "demo", **there)
     simulated, real = output.split("REAL:")
     assert simulated.startswith("SIMULATED")
-    for parameter in ("m_f", "beta1", "window_length"):
+    for parameter in ("m_f", "beta3", "window_length"):
         assert re.search(rf"{parameter}: .* of 50 folds", simulated)
     adaptive, _, hee = map(float, re.findall(r"(?m)^AUC +(\S+)", simulated))
     assert min(hee, adaptive) > 0.75

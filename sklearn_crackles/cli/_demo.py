@@ -6,7 +6,7 @@ from ..classification import NOCBCThresholdClassifier
 from ..datasets import load_nocbc_cohort, make_ipf_cohort
 from ..evaluation import nested_cross_validate
 from ..patients import group_by_patient
-from ..pipelines import make_ipf_pipeline
+from ..pipelines import make_ipf_pipeline, search_grid
 from ..plotting._common import title_of
 
 _OPENING = """\
@@ -15,11 +15,6 @@ Each block measures the crackles, and tests a cut-off on patients that it did no
 from. The area under the ROC curve (AUC) is 0.5 for guessing, and 1 if the measure tells
 the groups apart perfectly. This shows that the code works. It says nothing about real
 lungs."""
-_HEE_GRID: dict[str, list[float]] = {
-    "m_f": [9, 6, 13],
-    "beta1": [1e-2, 1e-4],
-    "window_length": [0.006, 0.003],
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
             'make_ipf_pipeline("hee"), simulated\n'
             "A filter separates the crackles, and a search tunes it and the detector.",
             make_ipf_pipeline("hee"),
-            _HEE_GRID,
+            search_grid("hee"),
         ),
     ]:
         (measure,) = model[0].get_feature_names_out()
