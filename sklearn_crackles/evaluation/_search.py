@@ -48,8 +48,9 @@ def chance_note(result: Any) -> str | None:
         f"The search {verb} no better than chance: its AUC of {result.auc:.2f} "
         f"({result.confidence:.0%} CI {low:.2f} to {high:.2f}) is not clearly above "
         f"{CHANCE}, so the chosen parameters may mean nothing. More patients would "
-        "narrow the interval. If a step has its published settings, which fail on real "
-        'recordings, try reference="background" or make_ipf_pipeline(features="rate").'
+        'narrow the interval. The networks of make_ipf_pipeline(features="rate") '
+        "may do better. If a step still has its published settings, which fail on real "
+        'recordings, give it reference="background".'
     )
 
 
