@@ -1,4 +1,4 @@
-"""Classify new patients, or single sound files, with a model that evaluate wrote."""
+"""Classify a table's patients, or a folder's files, with a model from evaluate."""
 
 from __future__ import annotations
 

@@ -122,6 +122,8 @@ def _unicode_encoding(content: bytes) -> str | None:
 
 
 def _decode_code_page(path: PathLike, content: bytes) -> str:
+    if b"\x00" in content.rstrip(b"\x00\x1a"):
+        raise ValueError(f"{path}: not a text file.")
     advice = "save it as UTF-8, or give its encoding"
     try:
         text = content.decode("cp1252")

@@ -116,6 +116,7 @@ def test_a_folder_gives_a_row_for_each_file(study, run):
     expected = model.predict([[f"sounds/{name}"] for name in table.index[:24]])
     assert table["predicted"][:24].tolist() == expected.tolist()
     assert "is an input" in run("predict model.pkl sounds -o sounds/01.wav")[2]
+    assert "01.wav: not a text file" in run("predict model.pkl sounds/01.wav")[2]
 
 
 def test_silence_is_not_cleared_without_a_word(study, run):
