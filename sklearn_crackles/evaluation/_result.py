@@ -219,9 +219,11 @@ class NestedResult(_Performance):
         lines, n_folds = [super().__str__()], len(self.chosen_params)
         for name in dict.fromkeys(key for fold in self.chosen_params for key in fold):
             counts = Counter(str(fold.get(name, "-")) for fold in self.chosen_params)
-            choices = ", ".join(f"{value} in {n}" for value, n in counts.most_common())
-            short_name = parameter_name(name)
-            lines.append(f"Parameter {short_name}: {choices} of {n_folds} folds")
+            choices = ", ".join(
+                f"{value} in {n} of {n_folds} folds"
+                for value, n in counts.most_common()
+            )
+            lines.append(f"Parameter {parameter_name(name)}: {choices}")
         return "\n".join(filter(None, [*lines, chance_note(self)]))
 
 
