@@ -89,12 +89,14 @@ def quality_report(
         - ``no_breathing``: ``BreathCycleDetector()`` finds no breath. A clip of under
           8 s is not flagged if part of a breath can be heard.
         - ``handling_noise``: ``burst_share`` is over 0.2, or ``stray_share`` is over
-          0.25. The first is the share of the recording that ``ArtefactDetector`` calls
-          handling, cough or speech. The second is that share in the worst 5 s, or the
-          share of short bursts between inspirations if that is greater. Such bursts
-          may be crackles, so the detectors still count them. Stretches that you marked
-          as artefacts count towards neither share. Both shares are 0 if you corrected
-          the artefacts of an exported label file, or gave an empty list of artefacts.
+          0.25. ``burst_share`` is the share of the whole recording that
+          ``ArtefactDetector`` calls handling, cough or speech. ``stray_share`` looks
+          only at the worst 5 s. It is the share of those 5 s that such noise fills, or
+          that short loud sounds outside inspiration fill, whichever is greater. Those
+          short sounds may be crackles, so the detectors still count them. Stretches
+          that you marked as artefacts count towards neither share. Both shares are 0
+          if you corrected the artefacts of an exported label file, or gave an empty
+          list of artefacts.
         - ``implausible_rate``: ``breathing_rate`` is under 6 or over 60 breaths a
           minute, although infants can really breathe faster. The rate comes from the
           marked breaths if there are any, and is NaN if there is no breath.

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--features",
         choices=FEATURES,
         help="Choose what to measure. We recommend 'rate', the number of crackles in a "
-        "second of inspiration. 'count' is the number of crackles in a breath. "
+        "second of inspiration. 'count' is the expected number in a breath. "
         "'profile' combines 20 measures of the crackles' number, timing and shape. "
         "The default is 'count', or 'rate' with --method hee.",
     )

@@ -127,7 +127,7 @@ class HEEDetector(BaseDetector):
     A crackle is a stretch where the envelope :math:`H` of the high-passed sound
     exceeds :math:`T = m_f \max H` (Pal and Barney 2020, equation 5) and that meets
     two width rules. As :math:`T` is relative to the recording, some "crackles" are
-    found in any sound, and the clearer the real ones are, the fewer others pass. On
+    found in any sound. Loud real crackles raise it, so fewer false ones are found. On
     real recordings, use ``reference="background"`` after
     ``LungSoundFilter(whiten=True)``, as ``make_ipf_pipeline("hee")`` does.
 

@@ -96,7 +96,8 @@ class FeatureExtractor(TableStep):
         - ``"crackle_scores"``: the same for ``AdaptiveDetector(model="linear")``.
         - ``"tonality"``: the height of sustained spectral lines, for wheezes.
         - A function ``f(samples, sample_rate)`` that returns a number, or a pair of a
-          name and such a function. With a list of names it returns one number each.
+          name and such a function. For a function that returns several numbers, give
+          ``([name_1, name_2], f)``.
     reference : {"peak", "background"}, default="peak"
         How the values of short windows become one number for the recording.
 
