@@ -82,7 +82,7 @@ def _waveform_detector(state: State) -> State:
 
 @_upgrades(FeatureExtractor)
 def _feature_extractor(state: State) -> State:
-    return {"reference": "peak"} | state  # New after 0.3.0.
+    return {"reference": "peak"} | state  # New in 0.4.0.
 
 
 @_upgrades(LungSoundFilter)

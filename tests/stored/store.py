@@ -16,6 +16,8 @@ from pathlib import Path
 import pandas as pd
 import soundfile
 from sklearn.base import BaseEstimator
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
 from sklearn_crackles.cli import main
@@ -73,7 +75,7 @@ def estimators():
         for name, kind in public_objects().items()
         if inspect.isclass(kind) and issubclass(kind, BaseEstimator)
         if "memory" in inspect.signature(kind).parameters
-        if kind is not skc.deep.PretrainedFeatures
+        if kind is not skc.deep.PretrainedFeatures and not inspect.isabstract(kind)
     }
 
 
@@ -86,9 +88,10 @@ def encoder():
 def pipelines():
     """Give each ready pipeline with its first step's table, and its answer to that."""
     X, y = cohort().data, cohort().target
-    found = []
+    background, found = skc.FeatureExtractor(reference="background"), []
     for model, rows in [
         (skc.make_sound_classifier(), X),
+        (make_pipeline(background, LogisticRegression()), X),
         (skc.make_ipf_pipeline("adaptive"), [[x] for x in X]),
         (skc.make_ipf_pipeline("published"), [[x] for x in X]),
         (skc.make_ipf_pipeline("hee"), [[x] for x in X]),
