@@ -49,7 +49,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch, capsys):
     for language, code in blocks(page, "python|sh"):
         if language == "sh":
             run_commands(code)
-        # The cluster of the manual is the reader's own; tests/base runs a local one.
+        # The cluster of the manual is the reader's own; tests/core runs a local one.
         elif "Client(" not in code:
             exec(code, namespace)
     plt.close("all")
