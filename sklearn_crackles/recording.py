@@ -164,7 +164,9 @@ class Recording:
         for key, value in state.items():
             if isinstance(value, np.ndarray):
                 # Dask may deliver it unaligned, and NumPy then rounds sums differently.
-                aligned = np.require(value, requirements="A")
+                # joblib delivers a large one as a memmap, whose file it later deletes.
+                plain = type(value) is np.ndarray and value.flags.aligned
+                aligned = value if plain else np.array(value)
                 aligned.flags.writeable = False
                 state[key] = aligned.view()
         self.__dict__.update(state)

@@ -11,7 +11,8 @@ import soundfile
 from numpy.testing import assert_array_equal
 from sklearn.dummy import DummyClassifier
 from sklearn.impute import SimpleImputer
-from sklearn.model_selection import GridSearchCV
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import sklearn_crackles as skc
@@ -35,6 +36,23 @@ def test_jobs_run_elsewhere_but_not_inside_another_parallel_call(mixed):
         joblib.delayed(lambda f=workers_of_a_transform: f(mixed, 2))() for _ in range(2)
     )
     assert all(workers == {caller} for workers, caller in nested)
+
+
+@pytest.mark.parametrize("in_search", [False, True])
+def test_recordings_that_joblib_sends_as_memory_maps(in_search):
+    noise = np.random.default_rng(0).laplace(size=(4, 150_000))  # Over 1 MB each.
+    X, y = [skc.Recording(x, 44_100) for x in noise], [0, 1, 0, 1]
+
+    def run(n_jobs):
+        if not in_search:
+            return skc.FeatureExtractor("teager", n_jobs=n_jobs).transform(X)
+        model = make_pipeline(
+            skc.LungSoundFilter(), skc.FeatureExtractor("teager"), LinearRegression()
+        )
+        return cross_val_predict(model, X, y, cv=2, n_jobs=n_jobs)
+
+    with joblib.parallel_config(backend="loky"):
+        assert_array_equal(run(2), run(1))
 
 
 def test_a_warning_in_a_worker_names_its_recording():
