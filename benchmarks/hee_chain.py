@@ -78,7 +78,7 @@ def _measure_all(case: Case, ensemble: Any) -> dict[str, list[Measured]]:
 
     def hee(sound: Any) -> list[CrackleEvents]:
         detectors = (HEEDetector(m_f, reference="background") for m_f in _GRID["m_f"])
-        return [one._detect_for_counting(sound[0]) for one in detectors]
+        return [one._candidates(sound[0], needs_shapes=False) for one in detectors]
 
     for setting in ParameterGrid({k: v for k, v in _GRID.items() if k != "m_f"}):
         found[_HEE] += hee(
@@ -97,7 +97,6 @@ def _measure_all(case: Case, ensemble: Any) -> dict[str, list[Measured]]:
     )
     found[_NETWORKS] = [clear.place(candidates)]
     (cycles,) = BreathCycleDetector().detect(X)
-    IN_MEMORY.clear()
 
     def measure(events: CrackleEvents) -> Measured:
         totals = np.append(0, np.nan_to_num(events.score, nan=1).cumsum())
