@@ -5,10 +5,7 @@ weights that ``python -m training --held-out`` makes.
 """
 
 import argparse
-import contextlib
 import os
-import tempfile
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -17,14 +14,12 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 import sklearn_crackles as skc
 from sklearn_crackles import AdaptiveDetector, Recording
 from sklearn_crackles._core import Batch
 from sklearn_crackles._core._store import SIZE_VARIABLE
-from sklearn_crackles.cli import main
 from sklearn_crackles.datasets import load_icbhi, load_kauh, load_sprsound
 from sklearn_crackles.datasets._crackles import band_limited_crackle
 from sklearn_crackles.detection import _adaptive
@@ -108,7 +103,10 @@ def _describe(
 
 def _gain_rows(name: str, data: Labelled) -> Iterator[list[str]]:
     stand_ins, crackles, patient = data
-    plain = AdaptiveDetector(measures=_MEASURES).transform(stand_ins)
+    # Only a detector that adapts counts from the evidence, and not from the sound.
+    unadapted = AdaptiveDetector(adaptation=1, measures=_MEASURES)
+    unadapted.correction_ = None
+    plain = unadapted.transform(stand_ins)
     columns = [[f"{auc:.3f}" for auc in _aucs(crackles, plain)]]
     for n_patients, strength in _FITS:
         if n_patients > np.unique(patient).size - 20:
@@ -234,20 +232,8 @@ def _errors(detector: AdaptiveDetector, sounds: list[Recording]) -> str:
     return f"{total.n_marked - total.n_matched} + {total.n_detected - total.n_matched}"
 
 
-def speed() -> None:
-    """Print the CPU time of ``evaluate --adapt``, with its report."""
-    kauh = load_kauh()
-    study = {"file": kauh.data, "patient": kauh.patient, "label": 1 * kauh.crackles}
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        pd.DataFrame(study)[:60].to_csv("study.csv", index=False)
-        start = time.process_time()
-        main(["evaluate", "study.csv", "--adapt", "-o", "out", "--jobs", "1"])
-    seconds = time.process_time() - start
-    print_table("evaluate --adapt", ["Patients", "Seconds"], [[60, f"{seconds:.0f}"]])
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, labels, shuffled, marks)}
+    parts = {part.__name__: part for part in (labels, shuffled, marks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only
