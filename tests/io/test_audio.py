@@ -1,5 +1,6 @@
 import os
 import struct
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import soxr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from sklearn_crackles import AdaptiveDetector, _limits, read_recording
 from sklearn_crackles.io._audio import (
@@ -256,6 +258,18 @@ def test_channels_that_differ_where_crackles_lie_need_a_choice(sound, save):
     for pair in [(muffled, sound), (sound, muffled)]:
         with pytest.raises(ValueError, match="channels differ"):
             read_recording(save(np.column_stack(pair)))
+
+
+def test_a_channel_that_lacks_only_the_highest_crackles_needs_a_choice(save):
+    time, rng = np.arange(4 * RATE) / RATE, np.random.default_rng(0)
+    low_pass = partial(signal.butter, 8, fs=RATE, output="sos")
+    sound = 0.1 * signal.sosfilt(low_pass(300), rng.normal(size=time.size))
+    since = time % 0.5
+    for pitch, height in [(850, 0.05), (1300, 0.02)]:
+        sound += height * np.sin(2 * np.pi * pitch * since) * np.exp(-since / 0.005)
+    muffled = signal.sosfiltfilt(low_pass(1000), sound)
+    with pytest.raises(ValueError, match="channels differ"):
+        read_recording(save(np.c_[muffled, sound]))
 
 
 def test_a_third_channel_or_a_late_echo_still_needs_a_choice(sound, save):

@@ -27,7 +27,7 @@ _RATE, _DELAY = 8000, 0.005
 # Hiss is under this many times its median power, in each tenth of a second.
 _STEADY = 2.0
 # Hertz. Crackles lie in these bands, which are too faint to sway a correlation.
-_CRACKLE_BANDS = [(400, 800), (800, 1600)]
+_CRACKLE_BANDS = [(400, 800), (800, 1200), (1200, 1600)]
 # A band holds more than hiss if this share of its power is unsteady. Another channel
 # lacks that sound if it has under this share of it.
 _LEAST_UNSTEADY, _LEAST_KEPT = 0.1, 0.25
@@ -92,8 +92,9 @@ class ChannelMeter:
             alike.append(best)
             best = min(k for k in alike if overall[k] > 0.1 * overall[alike].max())
             warn(
-                "A file has the same sound on several channels, so the first of them "
-                "was read, unless it is far fainter. Name a channel to choose.",
+                "At least one file has the same sound on several channels. In such a "
+                "file, the first channel that is not nearly silent is read. To read "
+                "another, use channel= or --channel.",
                 GeneralWarning,
             )
         if is_audible.any():
