@@ -325,3 +325,12 @@ def test_a_cut_export_gives_the_truth_or_says_so(save, outcome, layout, size):
     cycles = outcome(read_cycles, save(LAYOUTS[layout](phases())[:size]))
     if cycles is not None:
         assert_allclose(cycles.to_frame(), BREATHS)
+
+
+def test_a_breath_that_starts_after_its_inspiration_is_still_divided_by_it(tmp_path):
+    labels = [(0, 3, "breath"), (0, 1, "inspiration")]
+    labels += [(3.4, 6, "breath"), (3, 4.5, "inspiration"), (4.2, 6, "expiration")]
+    (path := tmp_path / "a.txt").write_text(lines("", "{a}\t{b}\t{t}")(labels))
+    with pytest.warns(UserWarning, match="1 phase.* not fit their breath"):
+        cycles = read_cycles(path)
+    assert cycles.to_frame().to_numpy().tolist() == [[0, 1, 3], [3.4, 4.5, 6]]

@@ -157,6 +157,10 @@ def _divide(
         # Two labels that were placed by hand do not start at quite the same time.
         slack = min(0.1, (end - start) / 10)
         first = _between(inspirations, start - slack, end - slack)[:1]
+        if not first:  # The breath's start may have been moved past its inspiration's.
+            at = bisect_left(inspirations, start, key=lambda one: one.start)
+            before = inspirations[max(at - 1, 0) : at]
+            first = [one for one in before if one.end > start and one not in used]
         earliest = min([start + slack, *(one.end for one in first if one.duration)])
         second = _between(expirations, earliest, end)[:1]
         turns = [one.end for one in first] + [one.start for one in second]
