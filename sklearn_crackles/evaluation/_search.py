@@ -7,6 +7,7 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid
 
+from .._core._chains import recording_steps
 from .._core._introspection import is_estimator
 
 CHANCE = 0.5
@@ -47,10 +48,21 @@ def chance_note(result: Any) -> str | None:
     return (
         f"The search {verb} no better than chance: its AUC of {result.auc:.2f} "
         f"({result.confidence:.0%} CI {low:.2f} to {high:.2f}) is not clearly above "
-        f"{CHANCE}, so the chosen parameters may mean nothing. More patients would "
-        'narrow the interval. The networks of make_ipf_pipeline(features="rate") '
-        "may do better. If a step still has its published settings, which fail on real "
-        'recordings, give it reference="background".'
+        f"{CHANCE}, so the chosen parameters may mean nothing. "
+        + _remedy(result.best_estimator)
+    )
+
+
+def _remedy(model: Any) -> str:
+    for step in recording_steps(model):
+        if getattr(step, "reference", "background") != "background":
+            return (
+                f"{type(step).__name__} has its published settings, which fail on real "
+                'recordings. Give it reference="background".'
+            )
+    return (
+        "More patients would narrow the interval. If you do not use it yet, try "
+        'make_ipf_pipeline(features="rate").'
     )
 
 

@@ -85,7 +85,7 @@ def test_verbose_counts_the_folds(capsys):
     ],
 )
 def test_a_search_that_is_not_clearly_above_chance_says_so(X, warning, title):
-    with pytest.warns(UserWarning, match=f"{warning} better than chance.*background"):
+    with pytest.warns(UserWarning, match=f"{warning} better than chance.*ipf_pipeline"):
         result = search(X, {"reduce": ["passthrough"], "C": [1, 2]})
     display = SearchDisplay.from_estimator(result)
     assert display.ax_.get_title().startswith(f"{title} better than chance")
@@ -97,6 +97,20 @@ def test_a_search_that_finds_something_does_not():
     result = search(SIGNAL, {"n_components": [1, 2]})
     assert not SearchDisplay.from_estimator(result).ax_.get_title()
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("reference", ["peak", "background"])
+def test_the_remedy_for_chance_names_a_step_with_published_settings(reference):
+    X = [skc.Recording(np.random.default_rng(0).normal(size=4000), 4000)] * 8
+    features = skc.FeatureExtractor("teager", reference=reference)
+    model = Pipeline([("features", features), ("classify", LogisticRegression())])
+    options = {"param_grid": {"C": [1, 2]}, "cv": 2, "inner_cv": 2, "n_repeats": 1}
+    result = skc.nested_cross_validate(model, X, [0, 1] * 4, groups=range(8), **options)
+    assert "no better than chance" in str(result)
+    assert ("FeatureExtractor has its published" in str(result)) == (
+        reference == "peak"
+    )
 
 
 def test_cells_at_chance_are_grey_and_a_poor_best_is_not_bright():
