@@ -170,7 +170,9 @@ class PretrainedFeatures(TableStep):
 
     def _describe(self, recording: Recording) -> np.ndarray:
         if np.ptp(recording.samples) == 0:
-            warn("it is all silence or artefacts, so it gets the values of silence.")
+            warn(
+                "it holds only silence or artefacts, so it gets the values of silence."
+            )
         sound = recording.samples
         if recording.sample_rate != ANALYSIS_RATE:
             sound = resample(sound, recording.sample_rate, ANALYSIS_RATE)

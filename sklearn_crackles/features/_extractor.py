@@ -270,7 +270,9 @@ class FeatureExtractor(TableStep):
     def _row(self, recording: Recording) -> FloatArray:
         sound, built_in, row = self._clear(recording).sound, {}, []
         if len(sound) == 1 < len(recording):
-            warn("it is all silence or artefacts, so it gets the values of silence.")
+            warn(
+                "it holds only silence or artefacts, so it gets the values of silence."
+            )
         if self._families():
             built_in = self._cached(self._compute_families, sound)
         sources = [source for _, source in self._features()]
