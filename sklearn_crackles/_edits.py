@@ -151,9 +151,12 @@ def _is_new(events: CrackleEvents, others: CrackleEvents) -> BoolArray:
     """Tell which events have no partner of the same millisecond and kind."""
     unpaired = Counter(zip(milliseconds(others.onset), others.kind, strict=True))
     is_new = np.zeros(len(events), dtype=bool)
-    for k, key in enumerate(zip(milliseconds(events.onset), events.kind, strict=True)):
-        unpaired[key] -= 1
-        is_new[k] = unpaired[key] < 0
+    keys = list(zip(milliseconds(events.onset), events.kind, strict=True))
+    # Of two in one millisecond, the nearer one gets the partner.
+    _, distance = _nearest(events.onset, np.sort(others.onset))
+    for k in np.argsort(distance, kind="stable"):
+        unpaired[keys[k]] -= 1
+        is_new[k] = unpaired[keys[k]] < 0
     return is_new
 
 

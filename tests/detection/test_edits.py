@@ -292,3 +292,12 @@ def test_labels_teach_nothing_about_recordings_without_crackles(folder, labels):
     from_marks = detector.fit([none] * 2).transform([folder / "b.wav"])
     detector.fit([none] * 2, [0, 1], groups=[0, 1])
     assert_allclose(detector.transform([folder / "b.wav"]), from_marks, rtol=1e-3)
+
+
+@pytest.mark.parametrize("kept", [0, 1])
+def test_of_two_proposals_in_one_millisecond_the_deleted_one_goes(kept):
+    onset = np.array([1.3116, 1.3123])
+    proposed = CrackleEvents(onset, onset + 0.005, score=[0.6, 0.9])._as_proposal()
+    sound = Recording(np.zeros(8000), 4000, crackles=proposed[[kept]])
+    assert sound._edits.deleted.onset.tolist() == [onset[1 - kept]]
+    assert sound._edits.overrules(proposed).tolist() == [kept == 1, kept == 0]
