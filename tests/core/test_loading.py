@@ -26,6 +26,7 @@ def test_a_long_file_is_mapped_and_counted_the_same(path, long_sounds):
     long_sounds()
     assert isinstance(skc.read_recording(path).samples.base, memoryview)
     assert_allclose(detector.transform([path]), expected, rtol=1e-4)
+    assert_allclose(skc.PatientAverage(detector).transform([[path]]), expected, 1e-4)
 
 
 def test_a_long_sound_keeps_its_rate(path, long_sounds):
